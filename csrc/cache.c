@@ -1,0 +1,267 @@
+#include "cache.h"
+
+#include <math.h>
+
+#include "alloc.h"
+#include "list.h"
+
+/* Makes the arrays that run beside the slab as long as it. */
+static bool reserve_extras(alru_cache *cache, double ttl) {
+    uint32_t slots = cache->table.slots;
+    if (cache->weights && cache->weight_slots < slots) {
+        double *weights = alru_reallocate(cache->weights, slots, sizeof *weights);
+        if (!weights)
+            return false;
+        cache->weights = weights;
+        cache->weight_slots = slots;
+    }
+    if (ttl < INFINITY || cache->expiry.lifetimes)
+        return alru_expiry_reserve(&cache->expiry, slots);
+    return true;
+}
+
+/* Allocates all that an insert can need. The policy is shown the cache as it will be
+ * once the entry is counted. */
+static inline bool reserve(alru_cache *cache, const alru_terms *terms) {
+    alru_table *table = &cache->table;
+    if (table->taken == table->room) {
+        /* An entry arrives before its victim leaves, hence the spare slot. */
+        uint64_t spare = cache->capacity != ALRU_UNBOUNDED;
+        uint64_t expected = cache->weights ? ALRU_UNBOUNDED : cache->capacity + spare;
+        if (!alru_table_reserve(table, table->taken + UINT64_C(1), expected))
+            return false;
+    }
+    if (!reserve_extras(cache, terms->ttl))
+        return false;
+    if (!cache->policy->reserve)
+        return true;
+    double weight = cache->weight;
+    cache->count++;
+    if (cache->weights)
+        cache->weight += terms->weight;
+    bool reserved = cache->policy->reserve(cache);
+    cache->count--;
+    cache->weight = weight;
+    return reserved;
+}
+
+static inline alru_id enter(alru_cache *cache, uint64_t hash, void *key, void *value,
+                            double weight) {
+    alru_id id = alru_table_take(&cache->table, hash);
+    cache->table.entries[id].key = key;
+    cache->table.entries[id].value = value;
+    alru_table_index(&cache->table, id);
+    cache->count++;
+    cache->version++;
+    if (cache->weights)
+        cache->weight += cache->weights[id] = weight;
+    return id;
+}
+
+/* Undoes `enter`, except that the slot stays taken. */
+static inline void leave(alru_cache *cache, alru_id id) {
+    alru_table_unindex(&cache->table, id);
+    cache->count--;
+    cache->version++;
+    if (cache->weights) /* an empty cache sheds the rounding of fractional weights */
+        cache->weight = cache->count ? cache->weight - cache->weights[id] : 0;
+    if (cache->expiry.lifetimes)
+        alru_expiry_cancel(&cache->expiry, id);
+}
+
+static inline void depart(alru_cache *cache, alru_id id, alru_cause cause) {
+    leave(cache, id);
+    cache->table.entries[id].mark = cause;
+    if (cache->departures++ == 0)
+        cache->first_departure = id;
+    else
+        cache->table.entries[cache->last_departure].behind = id;
+    cache->last_departure = id;
+}
+
+static void withdraw(alru_cache *cache, alru_id id) {
+    leave(cache, id);
+    alru_table_give(&cache->table, id);
+}
+
+bool alru_init(alru_cache *cache, const alru_policy *policy, const alru_plan *plan,
+               bool weighted) {
+    *cache = (alru_cache){.policy = policy, .capacity = plan->capacity};
+    if (!alru_table_init(&cache->table, policy->lists ? policy->lists : plan->levels))
+        return false;
+    if (weighted && !(cache->weights = alru_allocate(0, sizeof(double))))
+        return false;
+    if (policy->state_size && !(cache->state = alru_allocate(1, policy->state_size)))
+        return false;
+    if (policy->init && !policy->init(cache, plan))
+        return false;
+    if (policy->configure)
+        policy->configure(cache, plan);
+    return true;
+}
+
+void alru_destroy(alru_cache *cache) {
+    if (cache->state && cache->policy->destroy)
+        cache->policy->destroy(cache);
+    alru_deallocate(cache->state);
+    alru_deallocate(cache->weights);
+    alru_expiry_destroy(&cache->expiry);
+    alru_table_destroy(&cache->table);
+    *cache = (alru_cache){0};
+}
+
+alru_outcome alru_insert(alru_cache *cache, uint64_t hash, void *key, void *value,
+                         const alru_terms *terms) {
+    if (!reserve(cache, terms))
+        return ALRU_NO_MEMORY;
+    alru_id id = enter(cache, hash, key, value, terms->weight);
+    if (terms->ttl == 0) { /* dead on arrival, so it must not push out a live entry */
+        depart(cache, id, ALRU_EXPIRED);
+        return ALRU_STORED;
+    }
+    if (!cache->policy->insert(cache, id)) {
+        withdraw(cache, id);
+        return ALRU_REFUSED;
+    }
+    if (cache->expiry.lifetimes)
+        alru_expiry_start(&cache->expiry, id, terms->now, terms->ttl);
+    return ALRU_STORED;
+}
+
+/* Evicts others until the cache fits again after `kept` has grown. */
+static void shed_weight(alru_cache *cache, alru_id kept) {
+    bool set_aside = false;
+    while (alru_is_overfull(cache)) {
+        alru_id victim = cache->policy->victim(cache);
+        if (victim == kept) {
+            cache->policy->remove(cache, kept);
+            set_aside = true;
+        } else {
+            alru_discard(cache, victim);
+        }
+    }
+    if (set_aside) {
+        cache->table.entries[kept].mark = 0;
+        cache->policy->restore(cache, kept);
+    }
+}
+
+bool alru_renew(alru_cache *cache, alru_id id, const alru_terms *terms) {
+    if (!reserve_extras(cache, terms->ttl))
+        return false;
+    if (terms->ttl == 0) {
+        cache->policy->remove(cache, id);
+        depart(cache, id, ALRU_EXPIRED);
+        return true;
+    }
+    alru_hit(cache, id);
+    if (cache->expiry.lifetimes)
+        alru_expiry_start(&cache->expiry, id, terms->now, terms->ttl);
+    if (cache->weights) {
+        cache->weight += terms->weight - cache->weights[id];
+        cache->weights[id] = terms->weight;
+        shed_weight(cache, id);
+    }
+    return true;
+}
+
+void alru_remove(alru_cache *cache, alru_id id) {
+    cache->policy->remove(cache, id);
+    withdraw(cache, id);
+}
+
+void alru_evict(alru_cache *cache, alru_id id) {
+    depart(cache, id, ALRU_EVICTED);
+}
+
+void alru_discard(alru_cache *cache, alru_id id) {
+    cache->policy->remove(cache, id);
+    alru_evict(cache, id);
+}
+
+void alru_resize(alru_cache *cache, const alru_plan *plan) {
+    cache->capacity = plan->capacity;
+    while (alru_is_overfull(cache))
+        alru_discard(cache, cache->policy->victim(cache));
+    if (cache->weights && cache->count == 1) { /* the lone entry may be too heavy now */
+        alru_id last;
+        alru_order(cache, &last);
+        cache->weight = cache->weights[last];
+        if (cache->weight > (double)plan->capacity && plan->capacity != ALRU_UNBOUNDED)
+            alru_discard(cache, last);
+    }
+    if (cache->policy->configure)
+        cache->policy->configure(cache, plan);
+}
+
+void alru_lapse(alru_cache *cache, double now) {
+    for (alru_id id; (id = alru_expiry_lapse(&cache->expiry, now)) != ALRU_NONE;)
+        if (cache->weights)
+            cache->lapsed_weight += cache->weights[id];
+}
+
+void alru_sweep(alru_cache *cache, double now) {
+    alru_lapse(cache, now);
+    for (alru_id id; (id = alru_expiry_collect(&cache->expiry)) != ALRU_NONE;) {
+        cache->policy->remove(cache, id);
+        depart(cache, id, ALRU_EXPIRED);
+    }
+    cache->lapsed_weight = 0;
+}
+
+void alru_order(const alru_cache *cache, alru_id *ids) {
+    const alru_table *table = &cache->table;
+    if (cache->policy->order) {
+        cache->policy->order(cache, ids);
+        return;
+    }
+    for (alru_id list = 0; list < table->lists; list++)
+        for (alru_id id = alru_list_back(table, list); id != list;
+             id = table->entries[id].ahead)
+            *ids++ = id;
+}
+
+alru_outcome alru_restore(alru_cache *cache, uint64_t hash, void *key, void *value,
+                          const alru_terms *terms, double remaining, uint32_t mark) {
+    if (!reserve(cache, terms))
+        return ALRU_NO_MEMORY;
+    alru_id id = enter(cache, hash, key, value, terms->weight);
+    cache->table.entries[id].mark = mark;
+    if (cache->weight > (double)cache->capacity && cache->capacity != ALRU_UNBOUNDED)
+        cache->weight = (double)cache->capacity; /* another order, another rounding */
+    if (alru_is_overfull(cache) || !cache->policy->restore(cache, id)) {
+        withdraw(cache, id);
+        return ALRU_REFUSED;
+    }
+    if (terms->ttl < INFINITY) {
+        alru_expiry_start(&cache->expiry, id, terms->now, remaining);
+        cache->expiry.lifetimes[id].ttl = terms->ttl;
+    }
+    return ALRU_STORED;
+}
+
+size_t alru_bytes(const alru_cache *cache) {
+    const alru_policy *policy = cache->policy;
+    return alru_table_bytes(&cache->table) + alru_expiry_bytes(&cache->expiry) +
+           cache->weight_slots * sizeof(double) + policy->state_size +
+           (policy->bytes ? policy->bytes(cache) : 0);
+}
+
+const char *alru_check(const alru_cache *cache) {
+    const alru_table *table = &cache->table;
+    const char *fault = alru_table_check(table);
+    if (fault || (fault = alru_expiry_check(&cache->expiry, table)))
+        return fault;
+    uint32_t indexed = 0, listed = 0;
+    for (alru_id id = table->lists; id < table->used; id++)
+        indexed += table->entries[id].chain != ALRU_UNINDEXED;
+    for (alru_id list = 0; list < table->lists; list++)
+        listed += alru_list_length(table, list);
+    if (indexed != cache->count || cache->count + cache->departures != table->taken)
+        return "the entries are miscounted";
+    if (!cache->policy->order && listed != cache->count)
+        return "an entry is in no list";
+    if (alru_is_overfull(cache))
+        return "the cache is overfull";
+    return cache->policy->check ? cache->policy->check(cache) : NULL;
+}

@@ -1,0 +1,124 @@
+/* A cache: a table, a policy, and optionally weights and lifetimes.
+ *
+ * Keys and values are opaque. Nothing here calls back into the host, so every
+ * function is one uninterrupted mutation. An entry that the cache drops of its own
+ * accord waits in the queue of departures until the host comes to release it.
+ *
+ * The struct holds no pointer to itself and may be moved. */
+#ifndef ALRU_CACHE_H
+#define ALRU_CACHE_H
+
+#include "expiry.h"
+#include "policy.h"
+
+typedef enum {
+    ALRU_EVICTED,
+    ALRU_EXPIRED
+} alru_cause;
+
+typedef enum {
+    ALRU_NO_MEMORY = -1,
+    ALRU_REFUSED = 0, /* the cache did not take the key and the value */
+    ALRU_STORED = 1,
+} alru_outcome;
+
+/* What an entry is stored with. */
+typedef struct {
+    double weight; /* at most the capacity; 1 unless the cache is weighted */
+    double now;
+    double ttl; /* infinite if it never expires */
+} alru_terms;
+
+typedef struct {
+    void *key, *value;
+    alru_cause cause;
+} alru_departure;
+
+struct alru_cache {
+    alru_table table;
+    const alru_policy *policy;
+    void *state; /* the policy's own */
+    uint64_t capacity;
+    uint64_t version; /* moves whenever a key comes or goes */
+    uint32_t count;   /* entries in the index, expired ones included */
+
+    uint32_t departures; /* unindexed, linked through `behind`, marked with a cause */
+    alru_id first_departure, last_departure;
+
+    double *weights; /* by slot; NULL unless the cache is weighted */
+    uint32_t weight_slots;
+    double weight, lapsed_weight;
+
+    alru_expiry expiry;
+};
+
+/* On failure the cache is still safe to destroy. */
+bool alru_init(alru_cache *cache, const alru_policy *policy, const alru_plan *plan,
+               bool weighted);
+
+/* Frees the cache's own memory; the keys and values are the host's to release. */
+void alru_destroy(alru_cache *cache);
+
+/* Stores an absent key. Sweep first, so that no live entry goes before a dead one. */
+alru_outcome alru_insert(alru_cache *cache, uint64_t hash, void *key, void *value,
+                         const alru_terms *terms);
+
+/* The hit of an overwrite, which puts the entry on new terms. Sweep first. The entry
+ * itself is never evicted to make room. */
+bool alru_renew(alru_cache *cache, alru_id id, const alru_terms *terms);
+
+/* Removes an entry, whose key and value go back to the host. Sweep first. */
+void alru_remove(alru_cache *cache, alru_id id);
+
+/* Evicts an entry without leaving history. Sweep first. */
+void alru_discard(alru_cache *cache, alru_id id);
+
+/* Adopts a plan for the same policy, evicting what does not fit. Sweep first. */
+void alru_resize(alru_cache *cache, const alru_plan *plan);
+
+/* Brings `expiry.lapsed` and `lapsed_weight` up to date without removing anything. */
+void alru_lapse(alru_cache *cache, double now);
+
+/* Makes every expired entry depart. */
+void alru_sweep(alru_cache *cache, double now);
+
+/* Writes out all `count` entries, from the cold end of the policy's order. */
+void alru_order(const alru_cache *cache, alru_id *ids);
+
+/* Adds an absent key as `alru_order` listed it, with `remaining` time to live.
+ * Refuses an impossible mark or an entry too many; weights are the host's to check. */
+alru_outcome alru_restore(alru_cache *cache, uint64_t hash, void *key, void *value,
+                          const alru_terms *terms, double remaining, uint32_t mark);
+
+size_t alru_bytes(const alru_cache *cache);
+
+/* Returns the broken invariant, or NULL. */
+const char *alru_check(const alru_cache *cache);
+
+static inline void alru_hit(alru_cache *cache, alru_id id) {
+    cache->policy->hit(cache, id);
+}
+
+/* Dequeues the oldest departure; there must be one. */
+static inline alru_departure alru_take_departure(alru_cache *cache) {
+    alru_id id = cache->first_departure;
+    const alru_entry *entry = &cache->table.entries[id];
+    alru_departure departure = {entry->key, entry->value, (alru_cause)entry->mark};
+    cache->first_departure = entry->behind;
+    cache->departures--;
+    alru_table_give(&cache->table, id);
+    return departure;
+}
+
+/* For policies. A lone entry always fits, whatever rounding did to the total. */
+static inline bool alru_is_overfull(const alru_cache *cache) {
+    if (!cache->weights)
+        return cache->count > cache->capacity;
+    return cache->weight > (double)cache->capacity && cache->count > 1 &&
+           cache->capacity != ALRU_UNBOUNDED;
+}
+
+/* For policies: evicts an entry that they have unlinked. */
+void alru_evict(alru_cache *cache, alru_id id);
+
+#endif

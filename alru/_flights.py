@@ -1,0 +1,168 @@
+"""Single flight: one computation of a key at a time, shared by all who ask."""
+
+from __future__ import annotations
+
+import os
+import sys
+import threading
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from alru._keys import MISSING
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Iterator
+    from typing import Any
+
+    from alru.reference import Store
+
+
+class Work:
+    """A computation, as a node in the graph of who waits for whom."""
+
+    __slots__ = ("needs",)
+
+    def __init__(self) -> None:
+        self.needs: list[Work] = []
+
+    def leads_to(self, goal: Work) -> bool:
+        seen, frontier = {self}, [self]
+        while frontier and goal not in seen:
+            fresh = set(frontier.pop().needs) - seen
+            seen |= fresh
+            frontier += fresh
+        return goal in seen
+
+
+# The computation that the running code is part of. Tasks inherit it.
+current_work: ContextVar[Work | None] = ContextVar("alru_work", default=None)
+
+
+@contextmanager
+def needing(work: Work) -> Iterator[bool]:
+    """Record that the running code depends on `work`; yield whether it may wait.
+
+    The edge goes in before the check, so of two that close a cycle, one sees it.
+    """
+    mine = current_work.get()
+    if mine is None:
+        yield True
+        return
+    mine.needs.append(work)
+    try:
+        yield not work.leads_to(mine)
+    finally:
+        mine.needs.remove(work)
+
+
+class Flight:
+    """A bid to compute a key, and its own key in `store.flights`.
+
+    Two are equal if one can serve the other's callers, so `dict.setdefault` elects a
+    leader with no lock held while keys are compared.
+    """
+
+    def __init__(self, store: Store, key: Any, key_hash: int, loop: object) -> None:
+        self.store, self.key, self.key_hash = store, key, key_hash
+        self.scope = (os.getpid(), id(loop))  # work stays with its process and loop
+        self.work = Work()
+        self.is_open = True
+        self.ticket = store.begin()
+
+    def __hash__(self) -> int:
+        return self.key_hash
+
+    def __eq__(self, other: Any) -> bool:
+        return bool(
+            self.is_open
+            and other.is_open
+            and self.scope == other.scope
+            and self.store.is_current(self.key_hash, min(self.ticket, other.ticket))
+            and (self.key is other.key or self.key == other.key)
+        )
+
+    def elect(self) -> Any:
+        """Return the flight that leads for this key; this one, if there was none."""
+        return self.store.flights.setdefault(self, self)
+
+    def close(self) -> None:
+        """Take no more callers. Once closed it equals only itself, so no user's
+        comparison can fail here."""
+        if self.is_open:
+            self.is_open = False
+            self.store.flights.pop(self, None)
+            self.store.end()
+
+    def fill(self, value: Any) -> None:
+        if self.is_open:
+            self.store.fill(self.key, self.key_hash, value, self.ticket)
+
+
+class _ThreadFlight(Flight):
+    def __init__(self, store: Store, key: Any, key_hash: int) -> None:
+        self.thread = threading.get_ident()
+        self.running = threading.Lock()
+        self.value: Any = MISSING
+        # An exception is handed to each waiter, not kept here: its traceback holds
+        # this flight, and the cycle would keep the call's arguments alive.
+        self.mailboxes: list[list[Exception]] = []
+        super().__init__(store, key, key_hash, loop=None)
+
+    def lead(self, compute: Callable[[], Any]) -> Any:
+        # An earlier flight may have landed since the caller's lookup.
+        self.value = self.store.lookup(self.key, self.key_hash)
+        if self.value is MISSING:
+            self.store.count_miss()
+            with needing(self.work):
+                token = current_work.set(self.work)
+                try:
+                    self.value = compute()
+                finally:
+                    current_work.reset(token)
+            self.fill(self.value)
+        return self.value
+
+    def wait(self, mailbox: list[Exception]) -> bool:
+        """Wait until the flight ends; False at once if that might be never."""
+        with needing(self.work) as may_wait:
+            is_mine = self.thread == threading.get_ident()
+            if not may_wait or is_mine or sys.is_finalizing():
+                return False
+            self.mailboxes.append(mailbox)
+            with self.running:
+                self.close()  # in case an interrupt stopped the leader short of it
+            return True
+
+
+def compute_once(
+    function: Callable[..., Any],
+    store: Store,
+    key: Any,
+    key_hash: int,
+    args: tuple[Any, ...],
+    kwargs: dict[str, Any],
+) -> Any:
+    """Serve a miss. Waiters share the leader's value or exception; if the leader is
+    interrupted, one of them takes over."""
+    mailbox: list[Exception] = []
+    while True:
+        flight = _ThreadFlight(store, key, key_hash)
+        with flight.running:  # `with` releases it wherever an interrupt comes
+            try:
+                leader = flight.elect()
+                if leader is flight or not leader.wait(mailbox):
+                    return flight.lead(lambda: function(*args, **kwargs))
+            except Exception as error:
+                for waiting in flight.mailboxes:
+                    waiting.append(error)
+                raise
+            finally:
+                flight.close()
+        if leader.value is not MISSING:
+            mailbox.clear()
+            store.count_hit()
+            return leader.value
+        if mailbox:
+            store.count_miss()
+            raise mailbox.pop()

@@ -1,0 +1,20 @@
+"""The C backend: csrc/ behind Cython. `alru.reference` documents its interface."""
+
+from __future__ import annotations
+
+from collections.abc import MutableMapping
+
+from alru._native.core import MappingSlots, Replay, Store, memoize, memoize_method
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import TypeVar
+
+    K = TypeVar("K")
+    V = TypeVar("V")
+
+__all__ = ["MappingBase", "Replay", "Store", "memoize", "memoize_method"]
+
+
+class MappingBase(MappingSlots, MutableMapping["K", "V"]):
+    __slots__ = ()

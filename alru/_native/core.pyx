@@ -1,0 +1,77 @@
+# cython: language_level=3, auto_pickle=False, binding=False, embedsignature=True
+# cython: embedsignature.format=clinic, boundscheck=False, wraparound=False, autotestdict=False
+"""The extension. It is one module, so that the hot paths inline across its parts."""
+
+cimport cython
+from cpython.dict cimport PyDict_Clear
+from cpython.exc cimport PyErr_CheckSignals, PyErr_Clear, PyErr_SetObject
+from cpython.mem cimport PyMem_Free, PyMem_Malloc, PyMem_RawFree, PyMem_RawRealloc
+from cpython.object cimport (
+    Py_EQ,
+    PyObject,
+    PyObject_RichCompareBool,
+    PyTypeObject,
+    inquiry,
+    traverseproc,
+)
+from cpython.ref cimport Py_DECREF, Py_INCREF, Py_XDECREF, Py_XINCREF
+from cpython.time cimport monotonic_ns
+from libc.math cimport INFINITY
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memset
+
+from alru._native.csrc cimport *
+
+import time
+
+from alru import _checks, _departures, _keys
+
+
+cdef extern from "Python.h":
+    void PyObject_GC_Track(void *)
+    void PyObject_GC_UnTrack(void *)
+    object PyMethod_New(object, object)
+    Py_ssize_t PyTuple_GET_SIZE(PyObject *)
+    PyObject *PyTuple_GET_ITEM(PyObject *, Py_ssize_t)
+    PyObject **PySequence_Fast_ITEMS(PyObject *)
+    PyTypeObject *Py_TYPE(PyObject *)
+    bint PyLong_CheckExact(PyObject *)
+    bint PyUnicode_CheckExact(PyObject *)
+    bint PyTuple_CheckExact(PyObject *)
+    Py_ssize_t PyVectorcall_NARGS(size_t)
+    PyObject *PyObject_GenericGetAttr(PyObject *, PyObject *)
+    PyObject *PyObject_CallMethodOneArg(PyObject *, PyObject *, PyObject *)
+    PyObject *_PyType_Lookup(PyTypeObject *, PyObject *)
+
+
+cdef extern from "objects.h":
+    Py_hash_t alru_hash(PyObject *) except -1
+    Py_hash_t alru_hash_items(PyObject **, Py_ssize_t) except -1
+    bint alru_plainly_equal(PyObject *, PyObject *)
+    bint alru_plainly_equal_items(PyObject *, PyObject **, Py_ssize_t)
+    bint alru_is_tuple_of(PyObject *, Py_ssize_t)
+    bint alru_refers_to(PyObject *, PyObject *)
+    tuple alru_pack(PyObject **, Py_ssize_t)
+
+
+cdef extern from "slots.h":
+    void alru_enable_vectorcall(PyTypeObject *, Py_ssize_t)
+    void alru_set_subscript(PyTypeObject *, PyObject *(*)(PyObject *, PyObject *) noexcept)
+
+
+cdef extern from "stack.h":
+    object alru_call(PyObject *, PyObject **, size_t, PyObject *)
+
+
+cdef object MISSING = _keys.MISSING
+cdef object KEYWORDS = _keys.KEYWORDS
+
+alru_use_allocator(PyMem_RawRealloc, PyMem_RawFree)
+
+include "plan.pxi"
+include "search.pxi"
+include "release.pxi"
+include "store.pxi"
+include "mapping.pxi"
+include "call.pxi"
+include "replay.pxi"

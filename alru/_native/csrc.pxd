@@ -1,0 +1,109 @@
+# What the extension uses of csrc/. The headers document it.
+
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+
+
+cdef extern from "alloc.h" nogil:
+    void alru_use_allocator(void *(*)(void *, size_t) noexcept nogil,
+                            void (*)(void *) noexcept nogil)
+
+
+cdef extern from "cache.h" nogil:
+    ctypedef uint32_t alru_id
+    const alru_id ALRU_NONE
+    const uint64_t ALRU_UNBOUNDED
+    enum:
+        ALRU_MAX_LEVELS
+        ALRU_POLICY_NUMBERS
+
+    ctypedef struct alru_entry:
+        uint64_t hash
+        void *key
+        void *value
+        uint32_t mark
+
+    ctypedef struct alru_table:
+        alru_entry *entries
+        uint32_t used
+
+    ctypedef struct alru_lifetime:
+        double deadline
+        double ttl
+
+    ctypedef struct alru_expiry:
+        alru_lifetime *lifetimes
+        uint32_t lapsed
+
+    ctypedef struct alru_plan:
+        uint64_t capacity
+        uint64_t seed
+        uint32_t levels
+        uint64_t sizes[ALRU_MAX_LEVELS]
+        uint64_t ghost_sizes[ALRU_MAX_LEVELS]
+        double holds[ALRU_MAX_LEVELS]
+        double paces[ALRU_MAX_LEVELS]
+
+    ctypedef struct alru_policy:
+        alru_id (*victim)(alru_cache *) noexcept nogil
+        void (*save)(const alru_cache *, double *) noexcept nogil
+        void (*load)(alru_cache *, const double *) noexcept nogil
+
+    ctypedef struct alru_cache:
+        alru_table table
+        const alru_policy *policy
+        uint64_t capacity
+        uint64_t version
+        uint32_t count
+        uint32_t departures
+        double *weights
+        double weight
+        double lapsed_weight
+        alru_expiry expiry
+
+    ctypedef enum alru_cause:
+        ALRU_EVICTED
+        ALRU_EXPIRED
+
+    ctypedef enum alru_outcome:
+        ALRU_NO_MEMORY
+        ALRU_REFUSED
+        ALRU_STORED
+
+    ctypedef struct alru_terms:
+        double weight
+        double now
+        double ttl
+
+    ctypedef struct alru_departure:
+        void *key
+        void *value
+        alru_cause cause
+
+    const alru_policy *alru_policy_named(const char *)
+
+    alru_id alru_table_first(const alru_table *, uint64_t)
+    alru_id alru_table_next(const alru_table *, alru_id)
+    bint alru_expiry_is_over(const alru_expiry *, alru_id, double)
+    void alru_expiry_slide(alru_expiry *, alru_id, double)
+
+    bint alru_init(alru_cache *, const alru_policy *, const alru_plan *, bint)
+    void alru_destroy(alru_cache *)
+    void alru_hit(alru_cache *, alru_id)
+    alru_outcome alru_insert(alru_cache *, uint64_t, void *, void *, const alru_terms *)
+    bint alru_renew(alru_cache *, alru_id, const alru_terms *)
+    void alru_remove(alru_cache *, alru_id)
+    void alru_discard(alru_cache *, alru_id)
+    void alru_resize(alru_cache *, const alru_plan *)
+    void alru_lapse(alru_cache *, double)
+    void alru_sweep(alru_cache *, double)
+    void alru_order(const alru_cache *, alru_id *)
+    alru_outcome alru_restore(alru_cache *, uint64_t, void *, void *,
+                              const alru_terms *, double, uint32_t)
+    alru_departure alru_take_departure(alru_cache *)
+    size_t alru_bytes(const alru_cache *)
+    const char *alru_check(const alru_cache *)
+
+
+cdef extern from "replay.h" nogil:
+    int64_t alru_replay(alru_cache *, const int64_t *, size_t, uint8_t *)
+    int64_t alru_replay_key(const alru_cache *, alru_id)

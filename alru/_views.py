@@ -1,0 +1,43 @@
+"""Views of a cache that the policy does not see as requests."""
+
+from __future__ import annotations
+
+from collections.abc import ItemsView, ValuesView
+
+from alru._keys import MISSING
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+    from typing import Any, TypeVar
+
+    from alru._cache import Cache
+
+    K = TypeVar("K")
+    V = TypeVar("V")
+
+
+class CacheItems(ItemsView["K", "V"]):
+    __slots__ = ()
+    _mapping: Cache[K, V]
+
+    def __iter__(self) -> Iterator[tuple[K, V]]:
+        return iter(self._mapping._alru_store.items())
+
+    def __contains__(self, item: object) -> bool:
+        if not isinstance(item, tuple) or len(item) != 2:
+            return False
+        key, value = item
+        held = self._mapping._alru_store.peek(key, hash(key))
+        return held is not MISSING and (held is value or bool(held == value))
+
+
+class CacheValues(ValuesView["V"]):
+    __slots__ = ()
+    _mapping: Cache[Any, V]
+
+    def __iter__(self) -> Iterator[V]:
+        return iter([value for _, value in self._mapping._alru_store.items()])
+
+    def __contains__(self, value: object) -> bool:
+        return value in list(self)

@@ -1,0 +1,11 @@
+"""The pure-Python twin: the fallback, and the reference that the C is tested against.
+
+`core`, `expiry` and `policies` mirror csrc/. The other modules mirror `alru._native`.
+"""
+
+from alru.reference.call import memoize, memoize_method
+from alru.reference.mapping import MappingBase
+from alru.reference.replay import Replay
+from alru.reference.store import Store
+
+__all__ = ["MappingBase", "Replay", "Store", "memoize", "memoize_method"]

@@ -1,0 +1,198 @@
+"""An index, a policy, weights and lifetimes. The twin of csrc/cache.c.
+
+Nothing here runs a user's code or takes a lock. An entry that the cache drops of its
+own accord waits in `departures` until the store comes to release it.
+"""
+
+from __future__ import annotations
+
+from math import inf
+from typing import TYPE_CHECKING
+
+from alru._departures import EVICTED, EXPIRED
+from alru._plan import UNBOUNDED, Plan
+from alru.reference.entry import Entry, length
+from alru.reference.expiry import Expiry
+from alru.reference.policies import create_policy
+
+if TYPE_CHECKING:
+    from alru._departures import Cause, Departure
+
+
+class Core:
+    def __init__(self, plan: Plan, weighted: bool = False) -> None:
+        self.plan = plan
+        self.capacity = plan.capacity
+        self.weighted = weighted
+        # Buckets are immutable, so a reader needs no lock and can tell a change.
+        self.index: dict[int, tuple[Entry, ...]] = {}
+        self.count = 0  # expired entries included
+        self.weight = self.lapsed_weight = 0.0
+        self.expiry: Expiry | None = None  # until something can expire
+        self.departures: list[Departure] = []
+        self.policy = create_policy(plan)
+
+    def is_overfull(self) -> bool:
+        """A lone entry always fits, whatever rounding did to the total."""
+        if not self.weighted:
+            return self.count > self.capacity
+        return self.count > 1 and self.exceeds_capacity(self.weight)
+
+    def exceeds_capacity(self, weight: float) -> bool:
+        return weight > float(self.capacity) and self.capacity != UNBOUNDED
+
+    def insert(self, entry: Entry, now: float = 0, ttl: float = inf) -> bool:
+        """Store an absent key; False if the policy declines it. Sweep first."""
+        expiry = self._expiry_for(ttl)
+        self._count(entry)
+        if ttl == 0:  # dead on arrival, so it must not push out a live entry
+            self._uncount(entry)
+            self.departures.append((entry.key, entry.value, EXPIRED))
+            return True
+        if not self.policy.insert(self, entry):
+            self._uncount(entry)
+            return False
+        if expiry:
+            expiry.start(entry, now, ttl)
+        self._index(entry)
+        return True
+
+    def renew(self, entry: Entry, weight: float, now: float, ttl: float) -> None:
+        """The hit of an overwrite, which never evicts the entry itself. Sweep first."""
+        expiry = self._expiry_for(ttl)
+        if ttl == 0:
+            self.policy.remove(entry)
+            self._depart(entry, EXPIRED)
+            return
+        self.policy.hit(entry)
+        if expiry:
+            expiry.start(entry, now, ttl)
+        if self.weighted:
+            self.weight += weight - entry.weight
+            entry.weight = weight
+            self._shed_weight(entry)
+
+    def remove(self, entry: Entry) -> None:
+        self.policy.remove(entry)
+        self._leave(entry)
+
+    def evict(self, entry: Entry) -> None:
+        """For policies: evict an entry that they have unlinked."""
+        self._depart(entry, EVICTED)
+
+    def discard(self, entry: Entry) -> None:
+        """Evict an entry without leaving history."""
+        self.policy.remove(entry)
+        self.evict(entry)
+
+    def resize(self, plan: Plan) -> None:
+        self.plan, self.capacity = plan, plan.capacity
+        while self.is_overfull():
+            self.discard(self.policy.victim(self))
+        if self.weighted and self.count == 1:  # the lone entry may be too heavy now
+            (last,) = self.policy.order()
+            self.weight = last.weight
+            if self.exceeds_capacity(self.weight):
+                self.discard(last)
+        self.policy.configure(plan)
+
+    def lapse(self, now: float) -> int:
+        """Count the expired entries, and their weight, without removing any."""
+        if not self.expiry:
+            return 0
+        while entry := self.expiry.lapse(now):
+            self.lapsed_weight += entry.weight
+        return length(self.expiry.lapsed)
+
+    def sweep(self, now: float) -> None:
+        """Make every expired entry depart."""
+        if self.expiry:
+            for _ in range(self.lapse(now)):
+                entry = self.expiry.lapsed.popleft()
+                self.policy.remove(entry)
+                self._depart(entry, EXPIRED)
+            self.lapsed_weight = 0.0
+
+    def restore(self, entry: Entry) -> bool:
+        """Add an entry by its mark and deadline, unless the policy refuses the mark."""
+        self._count(entry)
+        if self.weighted and self.exceeds_capacity(self.weight):
+            self.weight = float(self.capacity)  # another order, another rounding
+        if self.is_overfull() or not self.policy.restore(entry):
+            self._uncount(entry)
+            return False
+        expiry = self._expiry_for(entry.ttl)
+        if expiry and entry.deadline < inf:
+            expiry.set_alarm(entry)
+        self._index(entry)
+        return True
+
+    def rebuilt(self) -> Core:
+        """Recover from an exception in mid-mutation, which can only be an interrupt
+        or exhaustion. The index is always whole; the policy's order is given up."""
+        core = Core(self.plan, self.weighted)
+        core.departures = self.departures.copy()
+        for entry in self.entries():
+            entry.mark, entry.alarm = 0, None
+            fits = not core.exceeds_capacity(core.weight + entry.weight)
+            if not (fits and core.restore(entry)):
+                core.departures.append((entry.key, entry.value, EVICTED))
+        return core
+
+    def entries(self) -> list[Entry]:
+        """All entries, in no particular order; safe in mid-mutation."""
+        return [entry for bucket in self.index.copy().values() for entry in bucket]
+
+    def check(self) -> str | None:
+        """Return the broken invariant, if any."""
+        indexed, listed = self.entries(), self.policy.order()
+        if not length(indexed) == length(listed) == self.count:
+            return "the entries are miscounted"
+        if set(indexed) != set(listed):
+            return "the policy and the index disagree"
+        return "the cache is overfull" if self.is_overfull() else None
+
+    def _expiry_for(self, ttl: float) -> Expiry | None:
+        if ttl < inf and not self.expiry:
+            self.expiry = Expiry()
+        return self.expiry
+
+    def _count(self, entry: Entry) -> None:
+        self.count += 1
+        self.weight += entry.weight
+
+    def _uncount(self, entry: Entry) -> None:
+        self.count -= 1
+        # An empty cache sheds the rounding of fractional weights.
+        self.weight = self.weight - entry.weight if self.count else 0.0
+
+    def _index(self, entry: Entry) -> None:
+        self.index[entry.hash] = (entry, *self.index.get(entry.hash, ()))
+
+    def _leave(self, entry: Entry) -> None:
+        bucket = self.index[entry.hash]
+        if bucket == (entry,):
+            del self.index[entry.hash]
+        else:
+            self.index[entry.hash] = tuple(e for e in bucket if e is not entry)
+        self._uncount(entry)
+        if self.expiry:
+            self.expiry.cancel(entry)
+
+    def _depart(self, entry: Entry, cause: Cause) -> None:
+        self._leave(entry)
+        self.departures.append((entry.key, entry.value, cause))
+
+    def _shed_weight(self, kept: Entry) -> None:
+        """Evict others until the cache fits again after `kept` has grown."""
+        set_aside = False
+        while self.is_overfull():
+            victim = self.policy.victim(self)
+            if victim is kept:
+                self.policy.remove(kept)
+                set_aside = True
+            else:
+                self.discard(victim)
+        if set_aside:
+            kept.mark = 0
+            self.policy.restore(kept)

@@ -1,0 +1,25 @@
+"""One cached item."""
+
+from __future__ import annotations
+
+from math import inf
+from typing import Any
+
+# The builtin may itself be replaced by a cached function, which must not recurse.
+length = len
+
+
+class Entry:
+    """Entries compare by identity, so holding them in a dict runs no user code."""
+
+    __slots__ = ("alarm", "deadline", "hash", "key", "mark", "ttl", "value", "weight")
+
+    def __init__(self, key_hash: int, key: Any, value: Any, weight: float = 1) -> None:
+        self.hash = key_hash  # signed, as `hash` returns it
+        self.key = key
+        self.value = value
+        self.weight = weight
+        self.mark = 0  # the policy's own 32 bits
+        self.deadline = inf  # -inf once lapsed
+        self.ttl = inf  # what a sliding hit grants again
+        self.alarm: int | None = None  # the order number of its alarm

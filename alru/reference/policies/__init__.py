@@ -1,0 +1,27 @@
+"""The eviction policies, one module each, named as in csrc/policies/."""
+
+from __future__ import annotations
+
+from alru._plan import Plan
+from alru.reference.policies.alru import ALRU
+from alru.reference.policies.alru_dynamic import DynamicALRU
+from alru.reference.policies.arc import ARC
+from alru.reference.policies.auto import Auto
+from alru.reference.policies.climb import Climb
+from alru.reference.policies.fifo import FIFO
+from alru.reference.policies.klru import KLRU
+from alru.reference.policies.lru import LRU
+from alru.reference.policies.lrum import LRUm
+from alru.reference.policies.policy import Policy
+from alru.reference.policies.random import Random
+
+POLICIES: dict[str, type[Policy]] = {
+    policy.__module__.rpartition(".")[2]: policy
+    for policy in (ALRU, DynamicALRU, ARC, Auto, Climb, FIFO, KLRU, LRU, LRUm, Random)
+}
+
+
+def create_policy(plan: Plan) -> Policy:
+    policy = POLICIES[plan.name](plan)
+    policy.configure(plan)
+    return policy

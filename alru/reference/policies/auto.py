@@ -1,0 +1,7 @@
+"""The default policy."""
+
+from alru.reference.policies.lru import LRU
+
+
+class Auto(LRU):
+    pass

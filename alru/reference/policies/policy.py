@@ -1,0 +1,63 @@
+"""The one interface between the cache and its policies. The twin of csrc/policy.h."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from alru._plan import Plan
+    from alru.reference.core import Core
+    from alru.reference.entry import Entry
+
+
+class Policy(ABC):
+    """Orders entries. It owns their marks and sees their hashes, and nothing else.
+
+    It keeps no reference to the cache, so that a dropped cache is freed at once.
+    """
+
+    @abstractmethod
+    def __init__(self, plan: Plan) -> None: ...
+
+    def configure(self, plan: Plan) -> None:  # noqa: B027
+        """Adopt a plan, after `__init__` and on each resize. The entries fit."""
+
+    @abstractmethod
+    def hit(self, entry: Entry) -> None:
+        """A request for a cached entry. Never evicts."""
+
+    @abstractmethod
+    def insert(self, cache: Core, entry: Entry) -> bool:
+        """A request for an absent key, which the cache already counts.
+
+        Evict until the cache is not overfull and link the entry, or return False.
+        """
+
+    @abstractmethod
+    def victim(self, cache: Core) -> Entry:
+        """The entry to lose next, from a cache that has one. `remove` follows."""
+
+    @abstractmethod
+    def remove(self, entry: Entry) -> None:
+        """Unlink an entry and keep no history of it."""
+
+    @abstractmethod
+    def order(self) -> list[Entry]:
+        """All entries, from the cold end."""
+
+    @abstractmethod
+    def restore(self, entry: Entry) -> bool:
+        """Link an entry by its mark, so that restoring `order()` rebuilds it.
+
+        Return False for an impossible mark. A mark of 0 is always possible.
+        """
+
+    def save(self) -> Sequence[float]:
+        """The numbers that a copy needs besides the marks."""
+        return ()
+
+    def load(self, numbers: Sequence[float]) -> None:  # noqa: B027
+        """Adopt any numbers from 0 to 2**53, before the first `restore`."""

@@ -1,0 +1,398 @@
+"""A core that holds Python objects. The twin of `_native/store.pxi`.
+
+Every operation has the same shape: run the user's code (hash, `getsizeof`, `timer`,
+comparisons), make the change in one atomic step, and only then release what left.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from math import inf
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from alru import _guard
+from alru._checks import check_time, check_weight, too_large
+from alru._departures import EXPIRED, notify
+from alru._keys import MISSING, REVOCATIONS_KEPT
+from alru._plan import POLICY_NUMBERS, Plan
+from alru.reference.core import Core
+from alru.reference.entry import Entry, length
+from alru.reference.search import Bucket, search
+from alru.reference.transaction import InterruptingError, Transactional
+
+if TYPE_CHECKING:
+    from alru._departures import Departure, OnEvict
+
+T = TypeVar("T")
+
+# key, value, mark, weight, time remaining, ttl
+Row = tuple[Any, Any, int, float, float, float]
+
+_STALE: Any = object()  # the bucket changed between the search and the step
+_TOO_LARGE: Any = object()
+
+
+class Store(Transactional):
+    """What a `Cache` and a cached function are built on."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        ttl: float,
+        sliding: bool,
+        getsizeof: Callable[[Any], float] | None,
+        on_evict: OnEvict | None,
+        timer: Callable[[], float],
+    ) -> None:
+        super().__init__(Core(plan, weighted=getsizeof is not None))
+        self.ttl = ttl
+        self.sliding = sliding
+        self.getsizeof = getsizeof
+        self.on_evict = on_evict
+        self.timer = timer
+        self.observer: Callable[[int], object] | None = None  # sees each request's hash
+        self.owner: object = None  # the instance of a cached method, weakly if possible
+        self.flights: dict[Any, Any] = {}
+        self._hits = self._misses = self._evictions = self._expirations = 0
+        self._in_flight = 0
+        self._epoch = 0  # a ticket is the epoch at which its computation began
+        self._oldest_valid = 0
+        self._revoked: dict[int, int] = {}  # hash -> epoch, oldest first
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """An instance's cached results stay out of its pickles and deep copies."""
+        return type(None), ()
+
+    @property
+    def plan(self) -> Plan:
+        return self.core.plan
+
+    # Reading
+
+    def lookup(self, key: Any, key_hash: int) -> Any:
+        """Return the value, as a hit, or MISSING, which the caller counts."""
+        if key_hash not in self.core.index:
+            return MISSING
+        now = self._now()
+        try:
+            value = self._change(key, key_hash, self._hit, now)
+        except InterruptingError:
+            return self.peek(key, key_hash)
+        if value is not MISSING and self.observer is not None:
+            self.observer(key_hash)
+        return value
+
+    def _hit(self, entry: Entry | None, _: Bucket | None, now: float) -> Any:
+        if entry is None:
+            return MISSING
+        if entry.deadline <= now:
+            self.core.sweep(now)
+            return MISSING
+        self._hits += 1
+        self.core.policy.hit(entry)
+        if self.sliding and now + entry.ttl > entry.deadline:
+            entry.deadline = now + entry.ttl
+        return entry.value
+
+    def peek(self, key: Any, key_hash: int) -> Any:
+        """Return the value or MISSING, and change nothing."""
+        if key_hash not in self.core.index or self.deferred:
+            return MISSING
+        now = self._now()
+        entry, _ = search(self, key, key_hash)
+        with _guard.lock:
+            return entry.value if entry and entry.deadline > now else MISSING
+
+    def size(self) -> tuple[int, float]:
+        """The number and the weight of the live entries."""
+        now = self._now()
+
+        def measure() -> tuple[int, float]:
+            core = self.core
+            count = core.count - core.lapse(now)
+            return count, max(core.weight - core.lapsed_weight, 0.0) if count else 0.0
+
+        try:
+            return self._step(measure)
+        except InterruptingError:
+            weights = [e.weight for e in self.core.entries() if e.deadline > now]
+            return length(weights), sum(weights)
+
+    def dump(self) -> tuple[Plan, list[float], list[Row]]:
+        """The plan, the policy's numbers, and the live entries in its order."""
+        now = self._now()
+
+        def copy(list_entries: Callable[[], list[Entry]]) -> Any:
+            numbers = [*self.core.policy.save(), *[0] * POLICY_NUMBERS]
+            rows = [
+                (e.key, e.value, e.mark, e.weight, e.deadline - now, e.ttl)
+                for e in list_entries()
+                if e.deadline > now
+            ]
+            return self.core.plan, [*map(float, numbers[:POLICY_NUMBERS])], rows
+
+        try:
+            return self._step(copy, lambda: self.core.policy.order())  # type: ignore[no-any-return]
+        except InterruptingError:
+            return copy(self.core.entries)  # type: ignore[no-any-return]
+
+    def keys(self) -> list[Any]:
+        return [row[0] for row in self.dump()[2]]
+
+    def items(self) -> list[tuple[Any, Any]]:
+        return [row[:2] for row in self.dump()[2]]
+
+    # Writing
+
+    def put(self, key: Any, key_hash: int, value: Any, ttl: float) -> bool:
+        """Store or overwrite; False if the policy declines the key."""
+        return self._store(key, key_hash, value, ttl, overwrite=True) is not MISSING
+
+    def add(self, key: Any, key_hash: int, value: Any) -> Any:
+        """Store unless the key is there; return the value that it has."""
+        held = self._store(key, key_hash, value, self.ttl, overwrite=False)
+        return value if held is MISSING else held
+
+    def fill(self, key: Any, key_hash: int, value: Any, ticket: int) -> None:
+        """Store a computed value, unless it is late, stale or too large."""
+        self._store(key, key_hash, value, self.ttl, overwrite=False, ticket=ticket)
+
+    def _store(
+        self,
+        key: Any,
+        key_hash: int,
+        value: Any,
+        ttl: float,
+        overwrite: bool,
+        ticket: int | None = None,
+    ) -> Any:
+        """Return the value that the key now has, or MISSING."""
+        weight = 1.0 if self.getsizeof is None else check_weight(self.getsizeof(value))
+        now = check_time(self.timer()) if ttl < inf else self._now()
+        requested = False
+
+        def step(entry: Entry | None, bucket: Bucket | None) -> Any:
+            nonlocal requested
+            core = self.core
+            if weight == inf or core.exceeds_capacity(weight):
+                return _TOO_LARGE
+            if ticket is None:
+                self._revoke(key_hash)
+            elif not self.is_current(key_hash, ticket):
+                return MISSING
+            if entry and entry.deadline <= now:
+                entry = None
+            core.sweep(now)
+            if bucket is None:  # the search gave up, so any of these may be the key
+                for rival in core.index.get(key_hash, ()):
+                    core.discard(rival)
+            if entry and not overwrite:
+                return entry.value
+            requested = True
+            if entry is None:
+                stored = core.insert(Entry(key_hash, key, value, weight), now, ttl)
+                return value if stored else MISSING
+            replaced.append(entry.value)
+            entry.value = value
+            core.renew(entry, weight, now, ttl)
+            return value
+
+        replaced: list[Any] = []  # keeps an old value's finalizer out of the step
+        try:
+            held = self._change(key, key_hash, step)
+        except InterruptingError:
+            if ticket is None:
+                again = partial(self._store, key, key_hash, value, ttl, overwrite)
+                self.deferred.append(again)
+            return value
+        if held is _TOO_LARGE:
+            if ticket is None:
+                raise too_large(weight, self.core.capacity)
+            return MISSING
+        if requested and self.observer is not None:
+            self.observer(key_hash)
+        return held
+
+    def take(self, key: Any, key_hash: int) -> Any:
+        """Remove a key, even from computations in flight; return its value."""
+        now = self._now()
+
+        def step(entry: Entry | None, _: Bucket | None) -> Any:
+            self._revoke(key_hash)
+            is_live = entry is not None and entry.deadline > now
+            self.core.sweep(now)
+            if entry is None or not is_live:
+                return MISSING
+            self.core.remove(entry)
+            return entry.value
+
+        try:
+            return self._change(key, key_hash, step)
+        except InterruptingError:
+            value = self.peek(key, key_hash)
+            self.deferred.append(partial(self.take, key, key_hash))
+            return value
+
+    def take_victim(self) -> tuple[Any, Any] | None:
+        now = self._now()
+
+        def step() -> Entry | None:
+            core = self.core
+            core.sweep(now)
+            if core.count == 0:
+                return None
+            victim = core.policy.victim(core)
+            core.remove(victim)
+            return victim
+
+        try:
+            victim = self._step(step)
+        except InterruptingError:
+            victim = next((e for e in self.core.entries() if e.deadline > now), None)
+            if victim:
+                self.take(victim.key, victim.hash)
+        return (victim.key, victim.value) if victim else None
+
+    def expire(self) -> list[tuple[Any, Any]]:
+        """Remove the expired entries and return them."""
+        now = self._now()
+
+        def step() -> list[tuple[Any, Any]]:
+            self.core.sweep(now)
+            return [departure[:2] for departure in self.core.departures]
+
+        return self._step_or_defer(step) or []
+
+    def resize(self, plan: Plan) -> None:
+        now = self._now()
+
+        def step() -> None:
+            self.core.sweep(now)
+            self.core.resize(plan)
+
+        self._step_or_defer(step)
+
+    def clear(self) -> None:
+        def step() -> Core:
+            old, self.core = self.core, Core(self.plan, self.core.weighted)
+            self._oldest_valid = self._epoch = self._epoch + 1
+            return old  # to be dropped outside the step
+
+        self._step_or_defer(step)
+
+    def load(self, numbers: Sequence[float], rows: Sequence[Row]) -> bool:
+        """Fill a new store from a dump; False if the rows contradict each other."""
+        self.core.policy.load(numbers)
+        now = check_time(self.timer()) if any(row[5] < inf for row in rows) else -inf
+
+        def step(rival: Entry | None, bucket: Bucket | None, entry: Entry) -> bool:
+            return rival is None and bucket is not None and self.core.restore(entry)
+
+        for key, value, mark, weight, remaining, ttl in rows:
+            entry = Entry(hash(key), key, value, weight)
+            entry.mark = mark
+            if ttl < inf:
+                entry.deadline, entry.ttl = now + remaining, ttl
+            if not self._change(key, entry.hash, step, entry):
+                return False
+        return True
+
+    # Computations in flight
+
+    def begin(self) -> int:
+        """Announce a computation and return its ticket. Pair it with `end`."""
+        with _guard.lock:
+            self._in_flight += 1
+            return self._epoch
+
+    def end(self) -> None:
+        with _guard.lock:
+            self._in_flight -= 1
+            if self._in_flight == 0:
+                self._revoked.clear()
+
+    def is_current(self, key_hash: int, ticket: int) -> bool:
+        """Whether nothing has invalidated the key since the ticket was issued."""
+        return self._revoked.get(key_hash, 0) <= ticket >= self._oldest_valid
+
+    def _revoke(self, key_hash: int) -> None:
+        if self._in_flight:
+            self._epoch += 1
+            self._revoked.pop(key_hash, None)
+            self._revoked[key_hash] = self._epoch
+            if length(self._revoked) > REVOCATIONS_KEPT:
+                oldest = self._revoked.pop(next(iter(self._revoked)))
+                self._oldest_valid = max(self._oldest_valid, oldest)
+
+    # Statistics
+
+    def count_hit(self) -> None:
+        with _guard.lock:
+            self._hits += 1
+
+    def count_miss(self) -> None:
+        with _guard.lock:
+            self._misses += 1
+
+    def counters(self) -> tuple[int, int, int, int]:
+        with _guard.lock:
+            return self._hits, self._misses, self._evictions, self._expirations
+
+    def reset_counters(self) -> None:
+        with _guard.lock:
+            self._hits = self._misses = self._evictions = self._expirations = 0
+
+    def check(self) -> str | None:
+        """Return the broken invariant, if any."""
+        return self._step(lambda: self.core.check())
+
+    # The shape of an operation
+
+    def _now(self) -> float:
+        """The time, or one before every deadline if nothing can expire."""
+        return check_time(self.timer()) if self.core.expiry else -inf
+
+    def _change(self, key: Any, key_hash: int, step: Callable[..., T], *args: Any) -> T:
+        """Run `step(entry, bucket, *args)` while the search's answer still holds."""
+
+        def checked(entry: Entry | None, bucket: Bucket | None) -> Any:
+            if bucket is None or self.core.index.get(key_hash, ()) is bucket:
+                return step(entry, bucket, *args)
+            return _STALE
+
+        while True:
+            result: T = self._step(checked, *search(self, key, key_hash))
+            if result is not _STALE:
+                return result
+
+    def _step(self, step: Callable[..., T], *args: Any) -> T:
+        """Run a step atomically, then release the entries that it dropped."""
+        result, departures = self.atomically(self._with_departures, step, args)
+        if self.deferred:
+            self.run_deferred()
+        if departures and self.on_evict is not None:
+            notify(self.on_evict, departures)
+        return result  # type: ignore[no-any-return]
+
+    def _with_departures(
+        self, step: Callable[..., Any], args: tuple[Any, ...]
+    ) -> tuple[Any, Sequence[Departure]]:
+        result = step(*args)
+        departures = self.core.departures
+        if not departures:
+            return result, ()
+        self.core.departures = []
+        for _, _, cause in departures:
+            if cause is EXPIRED:
+                self._expirations += 1
+            else:
+                self._evictions += 1
+        return result, departures
+
+    def _step_or_defer(self, step: Callable[[], T]) -> T | None:
+        try:
+            return self._step(step)
+        except InterruptingError:
+            self.deferred.append(partial(self._step_or_defer, step))
+            return None

@@ -1,0 +1,60 @@
+"""What makes the twin's operations atomic, as the GIL makes the extension's.
+
+Python code can be interrupted anywhere, in four ways:
+
+- by another thread, which the lock keeps out;
+- by the collector's finalizers, which wait because it is paused;
+- by a signal handler, whose writes wait in `deferred` until the step is over;
+- by an exception such as KeyboardInterrupt, after which the core is rebuilt.
+"""
+
+from __future__ import annotations
+
+import gc
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from alru import _guard
+from alru.reference.core import Core
+
+T = TypeVar("T")
+
+
+class InterruptingError(Exception):
+    """The caller has interrupted a step on the same cache, and cannot wait for it."""
+
+
+class Transactional:
+    def __init__(self, core: Core) -> None:
+        self.core = core
+        self.deferred: list[Callable[[], object]] = []
+        self._busy = False
+        self._damaged = False
+
+    def atomically(self, step: Callable[..., T], *args: Any) -> T:
+        """Run `step(*args)`, which must neither run users' code nor raise."""
+        with _guard.lock:
+            if self._busy:
+                raise InterruptingError
+            collecting = gc.isenabled()
+            try:
+                gc.disable()
+                self._busy = True
+                if self._damaged:
+                    self.core = self.core.rebuilt()
+                self._damaged = True
+                result = step(*args)
+                self._damaged = False
+                return result
+            finally:
+                self._busy = False
+                if collecting:
+                    gc.enable()
+
+    def run_deferred(self) -> None:
+        with _guard.lock:
+            if self._busy:
+                return
+            writes, self.deferred = self.deferred, []
+        for write in writes:
+            write()

@@ -1,0 +1,53 @@
+"""Builds the C extension. Without a compiler, the install succeeds on the twin.
+
+ALRU_REQUIRE_EXTENSION=1 makes a failed build an error; ALRU_PURE_PYTHON=1 skips it.
+"""
+
+import os
+import sys
+import sysconfig
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+
+
+def is_set(variable: str) -> bool:
+    return os.environ.get(variable, "0") not in ("", "0")
+
+
+def paths(folder: str, pattern: str) -> list[str]:
+    return sorted(path.as_posix() for path in Path(folder).rglob(pattern))
+
+
+class BuildExtension(build_ext):
+    def build_extension(self, ext: Extension) -> None:
+        if self.compiler.compiler_type == "msvc":
+            ext.extra_compile_args = ["/std:c11"]
+        else:
+            # Fused multiply-adds would round differently from the twin.
+            ext.extra_compile_args = ["-fvisibility=hidden", "-ffp-contract=off"]
+        super().build_extension(ext)
+
+
+def extensions() -> list[Extension]:
+    required = is_set("ALRU_REQUIRE_EXTENSION")
+    has_gil = not sysconfig.get_config_var("Py_GIL_DISABLED")
+    is_supported = sys.implementation.name == "cpython" and has_gil
+    if required and not is_supported:
+        raise SystemExit("alru's extension needs CPython with the GIL")
+    if not required and (is_set("ALRU_PURE_PYTHON") or not is_supported):
+        return []
+    core = Extension(
+        "alru._native.core",
+        sources=["alru/_native/core.pyx", *paths("csrc", "*.c")],
+        depends=[*paths("csrc", "*.h"), *paths("alru/_native", "*.h")],
+        include_dirs=["csrc", "alru/_native"],
+    )
+    (core,) = cythonize([core], build_dir="build/cython")
+    core.optional = not required  # cythonize would drop it
+    return [core]
+
+
+setup(ext_modules=extensions(), cmdclass={"build_ext": BuildExtension})

@@ -1,0 +1,79 @@
+"""Imports alru twice, once on each backend. A plain `import alru` gets the C one."""
+
+import os
+import subprocess
+import sys
+import textwrap
+from contextlib import contextmanager
+from pathlib import Path
+from unittest import mock
+
+
+def _take_modules():
+    names = [name for name in sys.modules if name.partition(".")[0] == "alru"]
+    return {name: sys.modules.pop(name) for name in names}
+
+
+def _load(backend):
+    _take_modules()
+    with mock.patch.dict(os.environ, ALRU_PURE_PYTHON=str(int(backend == "python"))):
+        import alru
+    if backend != alru.BACKEND:
+        raise ImportError(f"alru at {alru.__path__[0]} has no working C extension")
+    return _take_modules()
+
+
+_MODULES = {backend: _load(backend) for backend in ("python", "c")}
+_current = "c"
+sys.modules.update(_MODULES[_current])
+
+BACKENDS = {backend: _MODULES[backend]["alru"] for backend in ("c", "python")}
+
+
+def _switch(backend):
+    global _current
+    _MODULES[_current] = _take_modules()
+    sys.modules.update(_MODULES[backend])
+    _current = backend
+
+
+@contextmanager
+def active(backend):
+    """Make `import alru`, and alru's own late imports, resolve to one backend."""
+    previous = _current
+    _switch(backend)
+    try:
+        yield BACKENDS[backend]
+    finally:
+        _switch(previous)
+
+
+def run_python(source, *, timeout=120, **environment):
+    """Run a script in a new process, where a crash or a hang cannot hide."""
+    result = subprocess.run(
+        [sys.executable, "-X", "faulthandler", "-c", textwrap.dedent(source)],
+        capture_output=True,
+        text=True,
+        timeout=timeout,
+        cwd=Path(__file__).parent,
+        env={**os.environ, **environment},
+    )
+    assert result.returncode == 0, result.stderr
+    assert not result.stderr, result.stderr
+    return result.stdout
+
+
+def policy_samples():
+    """Every registered policy with its defaults, and the shapes that those miss."""
+    return [
+        *BACKENDS["c"].policies.POLICIES,
+        "klru:k=3",
+        "lrum:shares=1+1+2",
+        "alru:beta=0",
+        "alru:beta=0.9",
+        "alru:beta=1",
+        "alru:betas=0.2+0.3+0.5",
+        "alru:betas=0+0.5+0+0.5",
+        "alru-dynamic:T=5,c=2",
+        "alru-dynamic:T=3+9,c=1+2",
+    ]

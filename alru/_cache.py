@@ -8,6 +8,7 @@ from reprlib import recursive_repr
 
 from alru._backend import MappingBase
 from alru._checks import FOREVER, check_callable, check_maxsize
+from alru._flights import compute_once
 from alru._keys import MISSING
 from alru._settings import Settings
 from alru._views import CacheItems, CacheValues
@@ -136,8 +137,6 @@ class Cache(MappingBase["K", "V"]):
         store, key_hash = self._alru_store, hash(key)
         value: V = store.lookup(key, key_hash)
         if value is MISSING:
-            from alru._flights import compute_once
-
             check_callable("compute", compute, optional=False)
             value = compute_once(compute, store, key, key_hash, (key,), {})
         return value

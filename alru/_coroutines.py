@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from alru._flights import Flight, current_work, needing
+import sys
+
+from alru._flights import Flight, Need, current_work
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -65,13 +67,14 @@ class _TaskFlight(Flight):
         if self.waiters == 0:
             self.task = None  # it may hold an exception whose traceback holds this
 
-    async def wait(self) -> Any:
-        from asyncio import shield
+    def is_running(self) -> bool:
+        return self.task is not None and not self.task.done()
 
+    async def wait(self) -> Any:
         assert self.task is not None
         self.waiters += 1
         try:
-            return await shield(self.task)
+            return await sys.modules["asyncio"].shield(self.task)
         finally:
             self.waiters -= 1
             if self.waiters == 0:
@@ -81,12 +84,12 @@ class _TaskFlight(Flight):
 
 
 def _running_loop() -> asyncio.AbstractEventLoop | None:
-    from asyncio import get_running_loop
-
+    """None under Trio, say, where results are cached but work is not shared."""
     try:
-        return get_running_loop()
-    except RuntimeError:  # Trio, say: results are cached, but work is not shared
+        loop: asyncio.AbstractEventLoop = sys.modules["asyncio"].get_running_loop()
+    except (KeyError, RuntimeError):
         return None
+    return loop
 
 
 async def _compute_once(
@@ -106,10 +109,10 @@ async def _compute_once(
         if loop is None:
             return await flight.compute(start)
         leader = flight.elect()
-        with needing(leader.work) as may_wait:
+        with Need(leader.work) as need:
             if leader is flight:
                 flight.task = loop.create_task(flight.compute_for_all(start))
-            elif may_wait and leader.task is not None and not leader.task.done():
+            elif leader.is_running() and not need.is_circular():
                 store.count_hit()
             else:
                 return await flight.compute(start)

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import os
 import sys
-import threading
-from contextlib import contextmanager
+from _thread import allocate_lock, get_ident  # `threading` is slow to import
 from contextvars import ContextVar
 
 from alru._keys import MISSING
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterator
+    from collections.abc import Callable
     from typing import Any
 
     from alru.reference import Store
@@ -39,21 +38,26 @@ class Work:
 current_work: ContextVar[Work | None] = ContextVar("alru_work", default=None)
 
 
-@contextmanager
-def needing(work: Work) -> Iterator[bool]:
-    """Record that the running code depends on `work`; yield whether it may wait.
+class Need:
+    """Records, while it is entered, that the running code depends on some work."""
 
-    The edge goes in before the check, so of two that close a cycle, one sees it.
-    """
-    mine = current_work.get()
-    if mine is None:
-        yield True
-        return
-    mine.needs.append(work)
-    try:
-        yield not work.leads_to(mine)
-    finally:
-        mine.needs.remove(work)
+    __slots__ = ("_mine", "_work")
+
+    def __init__(self, work: Work) -> None:
+        self._mine, self._work = current_work.get(), work
+
+    def __enter__(self) -> Need:
+        if self._mine is not None:
+            self._mine.needs.append(self._work)
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self._mine is not None:
+            self._mine.needs.remove(self._work)
+
+    def is_circular(self) -> bool:
+        """An edge goes in before its check, so someone sees every cycle close."""
+        return self._mine is not None and self._work.leads_to(self._mine)
 
 
 class Flight:
@@ -101,8 +105,8 @@ class Flight:
 
 class _ThreadFlight(Flight):
     def __init__(self, store: Store, key: Any, key_hash: int) -> None:
-        self.thread = threading.get_ident()
-        self.running = threading.Lock()
+        self.thread = get_ident()
+        self.running = allocate_lock()
         self.value: Any = MISSING
         # An exception is handed to each waiter, not kept here: its traceback holds
         # this flight, and the cycle would keep the call's arguments alive.
@@ -114,7 +118,7 @@ class _ThreadFlight(Flight):
         self.value = self.store.lookup(self.key, self.key_hash)
         if self.value is MISSING:
             self.store.count_miss()
-            with needing(self.work):
+            with Need(self.work):
                 token = current_work.set(self.work)
                 try:
                     self.value = compute()
@@ -125,9 +129,8 @@ class _ThreadFlight(Flight):
 
     def wait(self, mailbox: list[Exception]) -> bool:
         """Wait until the flight ends; False at once if that might be never."""
-        with needing(self.work) as may_wait:
-            is_mine = self.thread == threading.get_ident()
-            if not may_wait or is_mine or sys.is_finalizing():
+        with Need(self.work) as need:
+            if self.thread == get_ident() or need.is_circular() or sys.is_finalizing():
                 return False
             self.mailboxes.append(mailbox)
             with self.running:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import namedtuple
 
 from alru._checks import check_callable
+from alru._flights import compute_once
 from alru._keys import MISSING, make_key
 from alru._plan import UNBOUNDED
 
@@ -64,8 +65,6 @@ class Memo:
             return awaiting(function, build(Miss))
         if self.single_flight:
             from functools import partial
-
-            from alru._flights import compute_once
 
             return build(partial(compute_once, function))
         return build(None)

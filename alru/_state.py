@@ -2,7 +2,7 @@
 
 It is a dict of the instance's own attributes, plus one entry under `STATE`. That
 holds only plain values and no hashes, so it loads on either backend and under any
-hash seed. docs/guide.md gives the format.
+hash seed. docs/architecture.md gives the format.
 """
 
 from __future__ import annotations
@@ -79,7 +79,11 @@ def revive(cache: Cache[Any, Any], attributes: Any) -> None:
     if not all(isinstance(name, str) for name in attributes):
         raise _damaged("an attribute's name is not a string")
     store = settings.new_store()
-    if not store.load(numbers, rows):
+    try:
+        is_whole = store.load(numbers, rows)
+    except TypeError as error:
+        raise _damaged(f"a key is unusable: {error}") from error
+    if not is_whole:
         raise _damaged("its entries repeat a key or do not fit the policy")
     cache._alru_attach(store)
     slots = _slots(cache)

@@ -4,7 +4,14 @@ from __future__ import annotations
 
 from collections.abc import MutableMapping
 
-from alru._native.core import MappingSlots, Replay, Store, memoize, memoize_method
+from alru._native.core import (
+    MappingSlots,
+    Replay,
+    Store,
+    claim_methods,
+    memoize,
+    memoize_method,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -18,3 +25,8 @@ __all__ = ["MappingBase", "Replay", "Store", "memoize", "memoize_method"]
 
 class MappingBase(MappingSlots, MutableMapping["K", "V"]):
     __slots__ = ()
+
+    def __init_subclass__(cls, **options: object) -> None:
+        super().__init_subclass__(**options)
+        if MappingBase in cls.__bases__:  # any lower, they would hide a mixin's
+            claim_methods(cls)

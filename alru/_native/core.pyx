@@ -4,7 +4,7 @@
 
 cimport cython
 from cpython.dict cimport PyDict_Clear
-from cpython.exc cimport PyErr_CheckSignals, PyErr_Clear, PyErr_SetObject
+from cpython.exc cimport PyErr_CheckSignals, PyErr_Clear
 from cpython.mem cimport PyMem_Free, PyMem_Malloc, PyMem_RawFree, PyMem_RawRealloc
 from cpython.object cimport (
     Py_EQ,
@@ -37,7 +37,7 @@ cdef extern from "Python.h":
     PyTypeObject *Py_TYPE(PyObject *)
     bint PyLong_CheckExact(PyObject *)
     bint PyUnicode_CheckExact(PyObject *)
-    bint PyTuple_CheckExact(PyObject *)
+    PyObject *Py_NewRef(PyObject *)
     Py_ssize_t PyVectorcall_NARGS(size_t)
     PyObject *PyObject_GenericGetAttr(PyObject *, PyObject *)
     PyObject *PyObject_CallMethodOneArg(PyObject *, PyObject *, PyObject *)
@@ -45,6 +45,7 @@ cdef extern from "Python.h":
 
 
 cdef extern from "objects.h":
+    Py_hash_t alru_known_hash(PyObject *)
     Py_hash_t alru_hash(PyObject *) except -1
     Py_hash_t alru_hash_items(PyObject **, Py_ssize_t) except -1
     bint alru_plainly_equal(PyObject *, PyObject *)
@@ -52,11 +53,17 @@ cdef extern from "objects.h":
     bint alru_is_tuple_of(PyObject *, Py_ssize_t)
     bint alru_refers_to(PyObject *, PyObject *)
     tuple alru_pack(PyObject **, Py_ssize_t)
+    PyObject *alru_raise_key_error(PyObject *)
 
 
 cdef extern from "slots.h":
+    ctypedef PyObject *(*Binary "binaryfunc")(PyObject *, PyObject *) noexcept
+    ctypedef int (*Assign "objobjargproc")(PyObject *, PyObject *, PyObject *) noexcept
     void alru_enable_vectorcall(PyTypeObject *, Py_ssize_t)
-    void alru_set_subscript(PyTypeObject *, PyObject *(*)(PyObject *, PyObject *) noexcept)
+    void alru_replace_subscript(PyTypeObject *, Binary)
+    Assign alru_replace_assignment(PyTypeObject *, Assign)
+    void *alru_replace_method(PyTypeObject *, const char *, void *)
+    object alru_method_for(object, object)
 
 
 cdef extern from "stack.h":
@@ -73,5 +80,6 @@ include "search.pxi"
 include "release.pxi"
 include "store.pxi"
 include "mapping.pxi"
+include "shortcuts.pxi"
 include "call.pxi"
 include "replay.pxi"

@@ -83,12 +83,12 @@ cdef inline int require_store(MappingSlots mapping) except -1:
     return 0
 
 
-cdef inline object request_counted(MappingSlots mapping, object key):
-    require_store(mapping)
+cdef object request_counted(object mapping, object key):
+    require_store(<MappingSlots>mapping)
     cdef Probe probe = probe_for(key, alru_hash(<PyObject *>key))
-    value = mapping.store.request(&probe)
+    value = (<MappingSlots>mapping).store.request(&probe)
     if value is MISSING:
-        mapping.store.misses += 1
+        (<MappingSlots>mapping).store.misses += 1
     return value
 
 

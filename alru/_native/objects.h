@@ -27,15 +27,19 @@ static inline Py_ssize_t alru_small_int(PyObject *number) {
 #endif
 }
 
-/* PyObject_Hash. */
-static inline Py_hash_t alru_hash(PyObject *key) {
+/* The hash of a key, where it can be had without a call; otherwise -1. */
+static inline Py_hash_t alru_known_hash(PyObject *key) {
     if (PyLong_CheckExact(key) && alru_is_small_int(key)) {
         Py_ssize_t value = alru_small_int(key);
         return value == -1 ? -2 : value;
     }
-    if (PyUnicode_CheckExact(key) && ((PyASCIIObject *)key)->hash != -1)
-        return ((PyASCIIObject *)key)->hash;
-    return PyObject_Hash(key);
+    return PyUnicode_CheckExact(key) ? ((PyASCIIObject *)key)->hash : -1;
+}
+
+/* PyObject_Hash. */
+static inline Py_hash_t alru_hash(PyObject *key) {
+    Py_hash_t hash = alru_known_hash(key);
+    return hash != -1 ? hash : PyObject_Hash(key);
 }
 
 /* The hash that a tuple of these items has: CPython's variant of xxHash. */
@@ -98,6 +102,15 @@ static inline PyObject *alru_pack(PyObject *const *items, Py_ssize_t count) {
     for (Py_ssize_t i = 0; tuple && i < count; i++)
         PyTuple_SET_ITEM(tuple, i, Py_NewRef(items[i]));
     return tuple;
+}
+
+/* Returns NULL. Unwrapped, a tuple or None would be taken for the arguments. */
+static inline PyObject *alru_raise_key_error(PyObject *key) {
+    PyObject *arguments = alru_pack(&key, 1);
+    if (arguments)
+        PyErr_SetObject(PyExc_KeyError, arguments);
+    Py_XDECREF(arguments);
+    return NULL;
 }
 
 /* Whether `owner` is `instance` or a live weak reference to it. */

@@ -1,4 +1,4 @@
-/* Type slots that Cython has no syntax for. They are set once, at import. */
+/* Changes to types that Cython has no syntax for. They are made once, at import. */
 #ifndef ALRU_SLOTS_H
 #define ALRU_SLOTS_H
 
@@ -13,13 +13,48 @@ static inline void alru_enable_vectorcall(PyTypeObject *type, Py_ssize_t offset)
     PyType_Modified(type);
 }
 
-/* Replaces `type[key]`, for the type and for subclasses made from now on, which copy
- * their slot from the `__getitem__` wrapper. */
-static inline void alru_set_subscript(PyTypeObject *type, binaryfunc subscript) {
-    PyObject *wrapper = PyDict_GetItemString(type->tp_dict, "__getitem__");
+/* A subclass copies its slots from the wrappers, such as `__getitem__`. */
+static inline void alru_rewrap(PyTypeObject *type, const char *name, void *function) {
+    PyObject *wrapper = PyDict_GetItemString(type->tp_dict, name);
     if (wrapper && Py_IS_TYPE(wrapper, &PyWrapperDescr_Type))
-        ((PyWrapperDescrObject *)wrapper)->d_wrapped = (void *)subscript;
+        ((PyWrapperDescrObject *)wrapper)->d_wrapped = function;
+}
+
+/* Replaces `instance[key]`, also for subclasses made from now on. */
+static inline void alru_replace_subscript(PyTypeObject *type, binaryfunc subscript) {
+    alru_rewrap(type, "__getitem__", (void *)subscript);
     type->tp_as_mapping->mp_subscript = subscript;
+}
+
+/* The same for assignment and `del`. Returns the function that it replaced. */
+static inline objobjargproc alru_replace_assignment(PyTypeObject *type,
+                                                    objobjargproc assign) {
+    objobjargproc replaced = type->tp_as_mapping->mp_ass_subscript;
+    alru_rewrap(type, "__setitem__", (void *)assign);
+    alru_rewrap(type, "__delitem__", (void *)assign);
+    type->tp_as_mapping->mp_ass_subscript = assign;
+    return replaced;
+}
+
+/* Replaces a method that takes a vector of arguments and keywords, and returns the
+ * old function. If Cython has compiled it to another signature, nothing changes. */
+static inline void *alru_replace_method(PyTypeObject *type, const char *name,
+                                        void *function) {
+    PyMethodDef *method = type->tp_methods;
+    while (strcmp(method->ml_name, name) != 0)
+        method++;
+    void *replaced = (void *)method->ml_meth;
+    if (method->ml_flags == (METH_FASTCALL | METH_KEYWORDS))
+        method->ml_meth = (PyCFunction)function;
+    return replaced;
+}
+
+/* A base class's method as `subclass`'s own. */
+static inline PyObject *alru_method_for(PyObject *subclass, PyObject *method) {
+    if (!Py_IS_TYPE(method, &PyMethodDescr_Type))
+        return Py_NewRef(method);
+    return PyDescr_NewMethod((PyTypeObject *)subclass,
+                             ((PyMethodDescrObject *)method)->d_method);
 }
 
 #endif

@@ -159,6 +159,22 @@ cdef class Store:
 
     # Writing
 
+    cdef inline bint overwrite_plainly(self, const Probe *probe, PyObject *value) noexcept:
+        """Overwrite, if the key is there and no feature has a say."""
+        if self.cache.expiry.lifetimes != NULL or self.cache.weights != NULL:
+            return False
+        if self.ttl < INFINITY or self.in_flight or self.observer is not None:
+            return False
+        cdef alru_id entry = alru_table_first(&self.cache.table, probe.hash)
+        cdef alru_entry *held = &self.cache.table.entries[entry]
+        if entry == ALRU_NONE or not plainly_matches(probe, held.key):
+            return False
+        cdef PyObject *replaced = <PyObject *>held.value
+        held.value = Py_NewRef(value)
+        alru_hit(&self.cache, entry)
+        Py_DECREF(<object>replaced)
+        return True
+
     cdef inline object write(
         self, key, Py_hash_t key_hash, value, double ttl, Write mode, uint64_t ticket
     ):

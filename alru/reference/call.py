@@ -16,18 +16,27 @@ Function = Callable[..., Any]
 Load = Callable[[Store, Any, int, tuple[Any, ...], dict[str, Any]], Any]
 
 
-def _caller(
-    function: Function, typed: bool, key: Function | None, load: Load | None, skip: int
-) -> Callable[[Store, tuple[Any, ...], dict[str, Any]], Any]:
-    """`skip` is the number of leading arguments that are no part of the key."""
-    if key is not None:
-        skip = 0
+def _wrap(
+    function: Function,
+    shared: Store | None,
+    locate: Any,
+    typed: bool,
+    key: Function | None,
+    load: Load | None,
+) -> Function:
+    """One frame for each call, so that recursion goes as deep as with functools."""
 
-    def call(store: Store, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+    def cached(*args: Any, **kwargs: Any) -> Any:
+        if shared is not None:
+            store, keyed = shared, args
+        elif args:
+            store, keyed = locate(args[0]), args[1:] if key is None else args
+        else:
+            raise TypeError(NO_INSTANCE)
         if load is None and store.core.capacity == 0:  # as in functools, no hashing
             store.count_miss()
             return function(*args, **kwargs)
-        call_key = make_key(args[skip:], kwargs, typed, key)
+        call_key = make_key(keyed, kwargs, typed, key)
         key_hash = hash(call_key)
         value = store.lookup(call_key, key_hash)
         if value is not MISSING:
@@ -43,7 +52,7 @@ def _caller(
             store.end()
         return value
 
-    return call
+    return cached
 
 
 def memoize(
@@ -54,12 +63,7 @@ def memoize(
     load: Load | None,
 ) -> Any:
     """Return `function` behind `store`."""
-    call = _caller(function, typed, key, load, skip=0)
-
-    def cached(*args: Any, **kwargs: Any) -> Any:
-        return call(store, args, kwargs)
-
-    return cached
+    return _wrap(function, store, None, typed, key, load)
 
 
 def memoize_method(
@@ -74,11 +78,4 @@ def memoize_method(
 
     The extension saves that call by looking in the instance's `attribute` first.
     """
-    call = _caller(function, typed, key, load, skip=1)
-
-    def cached(*args: Any, **kwargs: Any) -> Any:
-        if not args:
-            raise TypeError(NO_INSTANCE)
-        return call(locate(args[0]), args, kwargs)
-
-    return MethodDescriptor(cached)
+    return MethodDescriptor(_wrap(function, None, locate, typed, key, load))

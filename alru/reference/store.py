@@ -75,19 +75,27 @@ class Store(Transactional):
         if key_hash not in self.core.index:
             return MISSING
         now = self._now()
-        try:
-            value = self._change(key, key_hash, self._hit, now)
-        except InterruptingError:
-            return self.peek(key, key_hash)
-        if value is not MISSING and self.observer is not None:
+        value = _STALE
+        while value is _STALE:
+            entry, bucket = search(self, key, key_hash)
+            if entry is None:
+                return MISSING
+            try:
+                value = self.atomically(self._hit, entry, bucket, now)
+            except InterruptingError:
+                return self.peek(key, key_hash)
+        if value is MISSING:
+            self._sweep(now)
+        elif self.observer is not None:
             self.observer(key_hash)
+        if self.deferred:
+            self.run_deferred()
         return value
 
-    def _hit(self, entry: Entry | None, _: Bucket | None, now: float) -> Any:
-        if entry is None:
-            return MISSING
+    def _hit(self, entry: Entry, bucket: Bucket, now: float) -> Any:
+        if self.core.index.get(entry.hash) is not bucket:
+            return _STALE
         if entry.deadline <= now:
-            self.core.sweep(now)
             return MISSING
         self._hits += 1
         self.core.policy.hit(entry)
@@ -124,6 +132,8 @@ class Store(Transactional):
         now = self._now()
 
         def copy(list_entries: Callable[[], list[Entry]]) -> Any:
+            if self.core.expiry and now == -inf:  # a lifetime has begun meanwhile
+                return None
             numbers = [*self.core.policy.save(), *[0] * POLICY_NUMBERS]
             rows = [
                 (e.key, e.value, e.mark, e.weight, e.deadline - now, e.ttl)
@@ -133,9 +143,10 @@ class Store(Transactional):
             return self.core.plan, [*map(float, numbers[:POLICY_NUMBERS])], rows
 
         try:
-            return self._step(copy, lambda: self.core.policy.order())  # type: ignore[no-any-return]
+            copied = self._step(copy, lambda: self.core.policy.order())
         except InterruptingError:
-            return copy(self.core.entries)  # type: ignore[no-any-return]
+            copied = copy(self.core.entries)
+        return copied or self.dump()
 
     def keys(self) -> list[Any]:
         return [row[0] for row in self.dump()[2]]
@@ -256,8 +267,9 @@ class Store(Transactional):
 
     def expire(self) -> list[tuple[Any, Any]]:
         """Remove the expired entries and return them."""
-        now = self._now()
+        return self._sweep(self._now())
 
+    def _sweep(self, now: float) -> list[tuple[Any, Any]]:
         def step() -> list[tuple[Any, Any]]:
             self.core.sweep(now)
             return [departure[:2] for departure in self.core.departures]

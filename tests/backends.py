@@ -77,3 +77,22 @@ def policy_samples():
         "alru-dynamic:T=5,c=2",
         "alru-dynamic:T=3+9,c=1+2",
     ]
+
+
+def weighted_policies():
+    kinds = BACKENDS["c"].policies.POLICIES
+    return [name for name, kind in kinds.items() if kind.supports_weights]
+
+
+def assert_intact(cache):
+    """Check the internal invariants of a cache or a cached function."""
+    assert cache._alru_store.check() is None
+
+
+def request(cache, keys):
+    """Look each key up and store it on a miss. Returns the hits."""
+    before = cache.stats().hits
+    for key in keys:
+        if cache.get(key) is None:
+            cache[key] = True
+    return cache.stats().hits - before

@@ -4,6 +4,7 @@ A test that takes the `alru` fixture runs once on each. A missing extension is a
 failure, never a skip.
 """
 
+import gc
 import os
 
 import pytest
@@ -43,3 +44,11 @@ class Clock:
 def clock():
     """A timer that moves only when a test moves it."""
     return Clock()
+
+
+@pytest.fixture
+def no_collector():
+    """Leaves reference counting as the only way for an object to be freed."""
+    gc.disable()
+    yield
+    gc.enable()

@@ -1,0 +1,112 @@
+"""One of every operation, for the tests that watch memory while they run."""
+
+import asyncio
+import copy
+import pickle
+from array import array
+from contextlib import suppress
+
+from keys import BoomError, Colliding, Meddling, boom
+
+
+def fresh_cache(alru, policy="auto", **options):
+    """A full cache with some history. Each value is its key."""
+    cache = alru.Cache(6, policy, **options)
+    for key in (*range(1000, 1008), Colliding(0), Colliding(1), "text"):
+        for _ in range(2):
+            cache[key] = key
+    return cache
+
+
+def store_many(cache):
+    for key in range(2000, 2040):
+        cache[key] = cache[key] = key
+
+
+def search_a_changing_cache(cache):
+    key = Meddling(9, lambda: cache.pop(1007, None))
+    cache.get(key)
+
+
+ON_A_CACHE = {
+    "read": lambda c: (
+        c["text"],
+        c.get(Colliding(0)),
+        c.get(0, default=1),
+        c.peek(1007),
+    ),
+    "read what is absent": lambda c: c[(1, 2)],
+    "look": lambda c: (
+        1007 in c,
+        len(c),
+        c.currsize,
+        c.stats(),
+        list(c.items()),
+        repr(c),
+    ),
+    "search a changing cache": search_a_changing_cache,
+    "overwrite": lambda c: (c.__setitem__("text", "text"), c.set(1007, 1007)),
+    "insert": store_many,
+    "grow": lambda c: (c.resize(100), store_many(c), c.resize(4)),
+    "give a lifetime": lambda c: (c.set(1, 1, ttl=60), c.set(2, 2, ttl=0), c.expire()),
+    "setdefault": lambda c: (c.setdefault(3000, 3000), c.setdefault("text")),
+    "compute": lambda c: c.get_or_compute(3000, lambda key: c.pop(1, key)),
+    "fail to compute": lambda c: c.get_or_compute(3000, boom),
+    "remove": lambda c: (c.pop("text"), c.popitem(), c.__delitem__("absent")),
+    "use an unhashable key": lambda c: c.set([], 1),
+    "clear": lambda c: c.clear(),
+    "copy": lambda c: (copy.copy(c), pickle.loads(pickle.dumps(c))),
+}
+
+
+def call_in_every_shape(cached):
+    for _ in range(2):
+        cached(1000), cached("a", 2.5), cached(1, x=Colliding(0)), cached(*range(20))
+    cached.cache_invalidate(1000), cached.cache_info()
+    with suppress(TypeError):
+        cached(1, x=[])
+    cached.cache_clear()
+
+
+def echo(*args, **kwargs):
+    return args, kwargs
+
+
+async def echo_later(*args):
+    await asyncio.sleep(0)
+    return args
+
+
+def decorate(alru):
+    for options in ({}, {"typed": True}, {"key": lambda *a, **k: a}, {"ttl": 9}):
+        call_in_every_shape(alru.lru_cache(3, **options)(echo))
+    call_in_every_shape(alru.lru_cache(3, single_flight=True)(echo))
+    call_in_every_shape(alru.lru_cache(0)(echo))
+    with suppress(BoomError):
+        alru.lru_cache(boom)(1)
+
+
+def decorate_methods(alru, classes={}):  # noqa: B006 (a class is slow to die)
+    if alru not in classes:
+        classes[alru] = type("Owner", (), {"method": alru.cached_method(3)(echo)})
+    call_in_every_shape(classes[alru]().method)
+
+
+def decorate_a_coroutine(alru):
+    async def main():
+        await asyncio.gather(cached(1), cached(1), cached(2))
+        await cached(1)
+
+    cached = alru.lru_cache(echo_later)
+    asyncio.run(main())
+
+
+def replay(alru):
+    replay = alru._backend.Replay(alru.policies.ARC()._plan(20))
+    replay.run(array("q", [key * key % 97 for key in range(200)]), bytearray(200))
+    replay.contents()
+
+
+ON_THE_PACKAGE = [decorate, decorate_methods, decorate_a_coroutine, replay]
+
+EXPECTED_ERRORS = (KeyError, TypeError, BoomError)

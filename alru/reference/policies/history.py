@@ -1,0 +1,47 @@
+"""Approximate history: four bytes for each evicted key. The twin of csrc/history.h."""
+
+from __future__ import annotations
+
+from array import array
+
+WAYS = 8
+NOTE_BITS = 19  # the other 13 are the fingerprint
+
+_GOLDEN = 0x9E3779B97F4A7C15
+_MASK_32 = 2**32 - 1
+_MASK_64 = 2**64 - 1
+
+
+class History:
+    """Buckets of ghosts, each a fingerprint of a hash beside a note that is never 0."""
+
+    def __init__(self, size: int = 0) -> None:
+        self.size = size  # in buckets
+        # Each bucket has its newest ghost first, then zeros.
+        self.ghosts = array("I", [0]) * (size * WAYS)
+
+    def add(self, key_hash: int, note: int) -> None:
+        """Add a ghost, and forget the oldest of a full bucket."""
+        first, fingerprint = self._locate(key_hash)
+        ghosts = self.ghosts
+        ghosts[first + 1 : first + WAYS] = ghosts[first : first + WAYS - 1]
+        ghosts[first] = fingerprint << NOTE_BITS | note
+
+    def take(self, key_hash: int) -> int:
+        """Remove a hash's ghost and return its note, or return 0."""
+        first, fingerprint = self._locate(key_hash)
+        ghosts, last = self.ghosts, first + WAYS - 1
+        for way in range(first, last + 1):
+            if ghosts[way] >> NOTE_BITS == fingerprint:
+                note = ghosts[way] % (1 << NOTE_BITS)
+                ghosts[way:last] = ghosts[way + 1 : last + 1]
+                ghosts[last] = 0
+                return note
+        return 0
+
+    def _locate(self, key_hash: int) -> tuple[int, int]:
+        """Where a hash's bucket starts, and its fingerprint."""
+        mixed = key_hash * _GOLDEN & _MASK_64
+        mixed = (mixed ^ mixed >> 32) * _GOLDEN & _MASK_64
+        bucket = (mixed >> 32) * self.size >> 32
+        return bucket * WAYS, (mixed & _MASK_32) >> NOTE_BITS

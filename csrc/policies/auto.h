@@ -1,0 +1,66 @@
+/* The default policy's state and its hit, which callers may inline. See auto.c. */
+#ifndef ALRU_AUTO_H
+#define ALRU_AUTO_H
+
+#include "../cache.h"
+#include "../history.h"
+#include "../list.h"
+
+/* The paper's C1 and C2. */
+enum {
+    ALRU_AUTO_TRIAL,
+    ALRU_AUTO_MAIN
+};
+
+/* The fields of a mark. Above them is the stamp: the time of the last request. */
+enum {
+    ALRU_AUTO_SCORE = 0x0F,   /* what its hits have earned */
+    ALRU_AUTO_TOUCHED = 0x10, /* hit since it last went to the front of its list */
+    ALRU_AUTO_IN_MAIN = 0x20,
+    ALRU_AUTO_FIELDS = 0x3F,
+};
+
+enum {
+    /* The unit of time and of length: as many keys as the cache holds. */
+    ALRU_AUTO_TURN = 1 << 16,
+    /* A hit this soon after the last request says little about the future. It scores
+     * 1, and any other hit scores a whole reuse. */
+    ALRU_AUTO_BURST = ALRU_AUTO_TURN / 32,
+    ALRU_AUTO_REUSE = 4,
+};
+
+/* The 64-bit members count turns with 16 more bits of fraction, so that one key
+ * registers in a cache of any size. Times wrap; only their differences are used. */
+typedef struct {
+    uint32_t now;         /* the clock as a stamp */
+    bool is_lru;          /* then every entry is on trial, in exact order */
+    uint32_t size;        /* about how many entries there are */
+    uint64_t step;        /* one key's part of a turn: 1 / size */
+    uint64_t clock;       /* a step for each miss */
+    uint64_t evicted[2];  /* for each list, a step for each eviction from it */
+    uint64_t target;      /* the trial list's share of the entries: the paper's beta */
+    alru_history history; /* the paper's M1 and M2, with a bucket for each entry */
+    alru_history spare;   /* a larger one, on its way from `reserve` to `insert` */
+} alru_auto_state;
+
+extern const alru_policy alru_policy_auto;
+
+static inline uint32_t alru_auto_age(const alru_auto_state *state, uint32_t mark) {
+    return state->now - (mark & ~(uint32_t)ALRU_AUTO_FIELDS);
+}
+
+static inline void alru_auto_hit(alru_cache *cache, alru_id id) {
+    const alru_auto_state *state = cache->state;
+    if (state->is_lru) {
+        alru_list_move_to_front(&cache->table, ALRU_AUTO_TRIAL, id);
+        return;
+    }
+    uint32_t mark = cache->table.entries[id].mark;
+    uint32_t score = mark & ALRU_AUTO_SCORE;
+    score += alru_auto_age(state, mark) < ALRU_AUTO_BURST ? 1 : ALRU_AUTO_REUSE;
+    score = score < ALRU_AUTO_SCORE ? score : ALRU_AUTO_SCORE;
+    cache->table.entries[id].mark =
+        state->now | (mark & ALRU_AUTO_IN_MAIN) | ALRU_AUTO_TOUCHED | score;
+}
+
+#endif

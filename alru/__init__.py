@@ -17,10 +17,13 @@ __all__ = [
     "cached_method",
     "lru_cache",
     "policies",
+    "record",
 ]
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from alru._recording import record
+
     __version__: str
 else:
 
@@ -30,6 +33,8 @@ else:
 
         if name == "__version__":
             return import_module("importlib.metadata").version("alru")
+        if name == "record":
+            return import_module("alru._recording").record
         if name in ("analysis", "simulation"):
             return import_module(f"alru.{name}")
         raise AttributeError(f"module 'alru' has no attribute {name!r}")

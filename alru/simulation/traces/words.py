@@ -1,0 +1,67 @@
+"""Turns keys written as text into 64-bit integers."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from hashlib import blake2b
+
+import numpy as np
+
+from alru.simulation.keys import Keys
+
+# Only as Python would print it: 007 and 7 are two keys.
+INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
+
+# The names of a column or a field that can only be the key. "id" is not among them,
+# since it often numbers the rows.
+KEY_NAMES = ("key", "cachekey", "objid", "objectid", "lbn", "url", "uri", "requesturi")
+
+_LEADING_ZERO = re.compile(r"\n0[0-9]")
+
+
+def plain_integers(text: str) -> Keys | None:
+    """The fast path: lines of nothing but digits. None if there is anything else."""
+    if not text.isascii() or text.encode().translate(None, b"0123456789\n"):
+        return None
+    if _LEADING_ZERO.search("\n" + text):
+        return None
+    if not text.strip():
+        return np.empty(0, dtype=np.int64)
+    keys = np.fromstring(text, dtype=np.int64, sep="\n")
+    return keys if keys.max() < 2**63 - 1 else None  # an overflow reads as the maximum
+
+
+def keys_of(words: Sequence[str]) -> Keys:
+    """Integers stay as they are. Other words are hashed, so that none need be kept."""
+    keys = plain_integers("\n".join(words))
+    if keys is not None and len(keys) == len(words) and all(map(str.isdigit, words)):
+        return keys
+    distinct = {word: _key_of(word) for word in set(words)}
+    return np.fromiter(map(distinct.__getitem__, words), np.int64, len(words))
+
+
+def _key_of(word: str) -> int:
+    if INTEGER.fullmatch(word) and -(2**63) <= (number := int(word)) < 2**63:
+        return number
+    digest = blake2b(word.encode("utf-8", "surrogatepass"), digest_size=8).digest()
+    return int.from_bytes(digest, "little", signed=True)
+
+
+def folded(name: str) -> str:
+    """A name without its case, spaces and punctuation."""
+    return re.sub(r"[\s_-]", "", name).casefold()
+
+
+def named(names: Sequence[str], wanted: str) -> list[int]:
+    """Where a name is: exactly, or failing that in another spelling."""
+    exact = [i for i, name in enumerate(names) if name == wanted]
+    return exact or [
+        i for i, name in enumerate(names) if folded(name) == folded(wanted)
+    ]
+
+
+def likely_keys(names: Sequence[str]) -> list[int]:
+    """Where the names are that mean a key. "key" itself beats the others."""
+    known = [i for i, name in enumerate(names) if folded(name) in KEY_NAMES]
+    return named(names, "key") or known

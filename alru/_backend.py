@@ -9,7 +9,15 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Literal
 
-__all__ = ["BACKEND", "MappingBase", "Replay", "Store", "memoize", "memoize_method"]
+__all__ = [
+    "BACKEND",
+    "Belady",
+    "MappingBase",
+    "Replay",
+    "Store",
+    "memoize",
+    "memoize_method",
+]
 
 
 def _extension_loads() -> bool:
@@ -28,6 +36,13 @@ def _extension_loads() -> bool:
 BACKEND: Literal["c", "python"] = "c" if _extension_loads() else "python"
 
 if TYPE_CHECKING or BACKEND == "python":
-    from alru.reference import MappingBase, Replay, Store, memoize, memoize_method
+    from alru.reference import (
+        Belady,
+        MappingBase,
+        Replay,
+        Store,
+        memoize,
+        memoize_method,
+    )
 else:
-    from alru._native import MappingBase, Replay, Store, memoize, memoize_method
+    from alru._native import Belady, MappingBase, Replay, Store, memoize, memoize_method

@@ -7,11 +7,11 @@ so it can be read while it grows, and after its process is killed.
 from __future__ import annotations
 
 import atexit
+import logging
 import os
 import struct
 import sys
 import threading
-import warnings
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -92,20 +92,10 @@ class Recording:
                 self._end()
 
     def close(self) -> None:
-        """End the recording. Warns if a write failed, so that it is cut short."""
+        """Write what is buffered, and end the recording."""
         with self._lock:
             self.flush()
             self._end()
-            if self not in _under_way:
-                return
-            _under_way.remove(self)
-        if self.error:
-            warnings.warn(
-                f"the recording {self.path} ended after {self.requests:,} requests:"
-                f" {self.error}",
-                RuntimeWarning,
-                stacklevel=2,
-            )
 
     def __enter__(self) -> Recording:
         return self
@@ -138,9 +128,16 @@ class Recording:
         with suppress(OSError):
             self._file.truncate(HEADER.size + self.requests * _KEY_BYTES)
         self._end()
+        logging.getLogger("alru").error(
+            "the recording %s ended after %d requests: %s",
+            self.path,
+            self.requests,
+            error,
+        )
 
     def _end(self) -> None:
         if not self.closed:
+            _under_way.discard(self)
             self._store.observer = None
             self._store = None
             with suppress(OSError):
@@ -150,7 +147,7 @@ class Recording:
 def _check_replaceable(path: Path) -> None:
     if not path.is_file():
         return
-    if any(not other.closed and other._is_at(path) for other in list(_under_way)):
+    if any(other._is_at(path) for other in list(_under_way)):
         raise FileExistsError(f"{path} is being recorded to; give each cache a file")
     with path.open("rb") as file:
         if file.read(len(MAGIC)) not in (b"", MAGIC):
@@ -165,8 +162,7 @@ def _close_all() -> None:
 
 def _leave_to_parent() -> None:
     """A forked child has another cache, whose requests must not mix with these."""
-    while _under_way:
-        recording = _under_way.pop()
+    for recording in list(_under_way):
         recording._lock = threading.RLock()  # its holder may not exist here
         recording._end()
 

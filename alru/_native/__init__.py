@@ -4,7 +4,14 @@ from __future__ import annotations
 
 from collections.abc import MutableMapping
 
-from alru._native.core import MappingSlots, Replay, Store, memoize, memoize_method
+from alru._native.core import (
+    Belady,
+    MappingSlots,
+    Replay,
+    Store,
+    memoize,
+    memoize_method,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -13,7 +20,7 @@ if TYPE_CHECKING:
     K = TypeVar("K")
     V = TypeVar("V")
 
-__all__ = ["MappingBase", "Replay", "Store", "memoize", "memoize_method"]
+__all__ = ["Belady", "MappingBase", "Replay", "Store", "memoize", "memoize_method"]
 
 
 class MappingBase(MappingSlots, MutableMapping["K", "V"]):

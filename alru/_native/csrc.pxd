@@ -107,3 +107,13 @@ cdef extern from "cache.h" nogil:
 cdef extern from "replay.h" nogil:
     int64_t alru_replay(alru_cache *, const int64_t *, size_t, uint8_t *)
     int64_t alru_replay_key(const alru_cache *, alru_id)
+
+
+cdef extern from "belady.h" nogil:
+    ctypedef struct alru_belady:
+        uint64_t length
+        uint64_t now
+
+    bint alru_belady_init(alru_belady *, uint64_t, uint64_t)
+    void alru_belady_destroy(alru_belady *)
+    uint64_t alru_belady_run(alru_belady *, const int64_t *, size_t)

@@ -60,3 +60,31 @@ cdef class Replay:
         finally:
             PyMem_Free(ids)
         return keys
+
+
+@cython.final
+cdef class Belady:
+    cdef alru_belady belady
+    cdef bint running
+
+    def __cinit__(self, uint64_t capacity, uint64_t length):
+        if not alru_belady_init(&self.belady, capacity, length):
+            raise MemoryError
+
+    def __dealloc__(self):
+        alru_belady_destroy(&self.belady)
+
+    def run(self, next_requests):
+        next_requests, _ = _checks.replay_buffers(next_requests, None)
+        cdef const int64_t *times = <int64_t *>PyMemoryView_GET_BUFFER(next_requests).buf
+        cdef size_t count = len(next_requests)
+        cdef uint64_t hits
+        if self.running:
+            raise RuntimeError("this replay is already running")
+        if count > self.belady.length - self.belady.now:
+            raise ValueError("these requests run past the end of the trace")
+        self.running = True
+        with nogil:
+            hits = alru_belady_run(&self.belady, times, count)
+        self.running = False
+        return hits

@@ -3,9 +3,10 @@
 `core`, `expiry` and `policies` mirror csrc/. The other modules mirror `alru._native`.
 """
 
+from alru.reference.belady import Belady
 from alru.reference.call import memoize, memoize_method
 from alru.reference.mapping import MappingBase
 from alru.reference.replay import Replay
 from alru.reference.store import Store
 
-__all__ = ["MappingBase", "Replay", "Store", "memoize", "memoize_method"]
+__all__ = ["Belady", "MappingBase", "Replay", "Store", "memoize", "memoize_method"]

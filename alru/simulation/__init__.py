@@ -1,10 +1,26 @@
 """Replays request traces through the cache's own policies."""
 
+# ruff: noqa: E402
 from alru._lab import require
 
 require("numpy", "zstandard")
 
-from alru.simulation import workloads  # noqa: E402
-from alru.simulation.traces import load_trace, read_trace  # noqa: E402
+from alru.simulation import workloads
+from alru.simulation.replay import Result, simulate
+from alru.simulation.summary import Summary, summarize
+from alru.simulation.sweeps import sweep
+from alru.simulation.traces import FORMATS, Trace, TraceError, load_trace, read_trace
 
-__all__ = ["load_trace", "read_trace", "workloads"]
+__all__ = [
+    "FORMATS",
+    "Result",
+    "Summary",
+    "Trace",
+    "TraceError",
+    "load_trace",
+    "read_trace",
+    "simulate",
+    "summarize",
+    "sweep",
+    "workloads",
+]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,7 +18,12 @@ from alru.simulation.keys import Keys
 from alru.simulation.traces import formats
 from alru.simulation.traces.formats import FORMATS
 from alru.simulation.traces.lines import Log
-from alru.simulation.traces.reading import MAX_REQUESTS, Reading, TraceError
+from alru.simulation.traces.reading import (
+    MAX_REQUESTS,
+    MOST_ALLOWED,
+    Reading,
+    TraceError,
+)
 from alru.simulation.traces.source import Source, expand
 from alru.simulation.traces.text import Text
 
@@ -53,17 +58,19 @@ def load_trace(
     encoding: str | None = None,
     limit: int | None = None,
     max_requests: int = MAX_REQUESTS,
+    progress: Callable[[int], object] | None = None,
 ) -> Trace:
     """Read a file, a binary stream, or `"-"` for standard input.
 
     `format`, `header` and `encoding` are detected unless given. `key` is a column's
     name, its number from 1, or a JSON field. `method`, such as `"GET,HEAD"`, picks a
     log's lines. Reading stops at `limit` requests, and fails past `max_requests`.
+    `progress` is told how many requests have been read.
     """
     format = format and formats.format_named(format)
     if limit is not None:
-        check_integer("limit", limit, 1, 2**60)
-    check_integer("max_requests", max_requests, 1, 2**60)
+        check_integer("limit", limit, 1, sys.maxsize)
+    check_integer("max_requests", max_requests, 1, MOST_ALLOWED)
     _check_encoding(encoding)
     reading = Reading(key, header, method, limit, max_requests)
     name, opened = _open(path)
@@ -71,7 +78,7 @@ def load_trace(
         with opened as file:
             source, compression = expand(file.read)
             format, blocks = _start(source, Path(name).name, format, encoding, reading)
-            keys = _gather(blocks, source, reading)
+            keys = _gather(blocks, source, reading, progress)
     except TraceError as error:
         raise TraceError(f"{name}: {error}") from None
     return Trace(keys, name, format, compression, (*reading.notes, *reading.tallied()))
@@ -119,12 +126,21 @@ def _check_options(format: str, reading: Reading) -> None:
         raise TraceError(f"--method is for servers' logs, not {format}")
 
 
-def _gather(blocks: Iterator[Keys], source: Source, reading: Reading) -> Keys:
+def _gather(
+    blocks: Iterator[Keys],
+    source: Source,
+    reading: Reading,
+    progress: Callable[[int], object] | None,
+) -> Keys:
     gathered = bytearray()  # grows in place, where joining arrays would need twice
     for block in blocks:
-        count = reading.make_room(len(block), f"byte {source.offset:,}")
+        count = reading.wanted(len(block))
+        if count > reading.room:
+            raise reading.too_long(f"by byte {source.offset:,}")
         gathered += block[:count].data
         reading.requests += count
+        if progress:
+            progress(reading.requests)
         if reading.requests == reading.limit:
             break
     if not gathered:

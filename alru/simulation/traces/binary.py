@@ -63,7 +63,8 @@ def read_npy(source: Source, reading: Reading) -> Iterator[Keys]:
         raise TraceError(f"the array's shape is {shape}; save one column of keys")
     if dtype.kind not in "iuSU" or not 0 < dtype.itemsize <= BLOCK:
         raise TraceError(f"the array holds {dtype}; save integers or strings")
-    reading.make_room(shape[0], "the header")
+    if reading.wanted(shape[0]) > reading.room:
+        raise reading.too_long("the header")
     count = 0
     for block in _records(source, dtype):
         count += len(block)

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from alru.simulation.keys import Keys
-from alru.simulation.traces.reading import Reading, excerpt, malformed
+from alru.simulation.keys import Keys, steps
+from alru.simulation.traces.reading import MOST_ALLOWED, Reading, excerpt, malformed
 from alru.simulation.traces.text import MAX_TITLE, Block, Text
 from alru.simulation.traces.words import (
     INTEGER,
@@ -22,7 +22,8 @@ from alru.simulation.traces.words import (
 )
 
 LIRS_LINE = re.compile(r"\*+|-?[0-9]{1,18}")
-ARC_LINE = re.compile(r"([0-9]{1,18})\s+([0-9]{1,18})\s+-?[0-9]+\s+-?[0-9]+")
+ARC_LINE = re.compile(r"[0-9]{1,18}[ \t]+[0-9]{1,18}(?:[ \t]+-?[0-9]{1,18}){2}")
+_ARC_BLOCK = re.compile(rf"(?:{ARC_LINE.pattern}\n)*")
 
 
 def _below_title(
@@ -97,15 +98,25 @@ def read_lirs(text: Text, reading: Reading) -> Iterator[Keys]:
 def read_arc(text: Text, reading: Reading) -> Iterator[Keys]:
     """`start count ignored number`, which stands for `count` consecutive blocks."""
     for block in _below_title(text, reading, ARC_LINE.fullmatch):
-        starts, counts, total = [], [], 0
-        for number, match in _matches(block, ARC_LINE, "'start count ignored number'"):
-            kept = reading.make_room(total + int(match[2]), f"line {number}")
-            starts.append(int(match[1]) - total)
-            counts.append(kept - total)
-            total = kept
-        keys = np.repeat(np.array(starts, np.int64), np.array(counts, np.intp))
-        keys += np.arange(total)
-        yield keys
+        if not _ARC_BLOCK.fullmatch(block.text):
+            list(
+                _matches(block, ARC_LINE, "'start count ignored number'")
+            )  # says where
+        if not block.text.strip():
+            continue
+        starts, counts, _, _ = (
+            np.fromstring(block.text, np.int64, sep=" ").reshape(-1, 4).T
+        )
+        counts = np.minimum(counts, MOST_ALLOWED + 1)  # so that the sum cannot overflow
+        ends = np.cumsum(counts)
+        total = reading.wanted(int(ends[-1]))
+        if total > reading.room:
+            culprit = np.searchsorted(ends, reading.room, side="right")
+            raise reading.too_long(f"line {list(block.lines())[culprit][0]}")
+        offsets = starts - (ends - counts)
+        for step in steps(0, total):
+            times = np.arange(step.start, step.stop)
+            yield offsets[np.searchsorted(ends, times, side="right")] + times
 
 
 def _matches(

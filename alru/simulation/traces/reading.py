@@ -6,6 +6,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 MAX_REQUESTS = 200_000_000  # 1.6 GB of keys
+MOST_ALLOWED = 2**40  # how far `max_requests` can be raised
 
 
 class TraceError(ValueError):
@@ -31,16 +32,19 @@ class Reading:
             for note, n in self.tallies.items()
         ]
 
-    def make_room(self, count: int, place: str) -> int:
-        """How many of `count` further requests to keep. Ask before building them."""
-        if self.limit is not None:
-            count = min(count, self.limit - self.requests)
-        if self.requests + count > self.max_requests:
-            raise TraceError(
-                f"{place}: the trace has more than {self.max_requests:,} requests;"
-                " take its start with --limit, or raise --max-requests"
-            )
-        return count
+    @property
+    def room(self) -> int:
+        return self.max_requests - self.requests
+
+    def wanted(self, count: int) -> int:
+        """How many of `count` further requests to keep."""
+        return count if self.limit is None else min(count, self.limit - self.requests)
+
+    def too_long(self, place: str) -> TraceError:
+        return TraceError(
+            f"{place}: the trace has more than {self.max_requests:,} requests;"
+            " take its start with --limit, or raise --max-requests"
+        )
 
 
 def malformed(line: int, cause: str) -> TraceError:

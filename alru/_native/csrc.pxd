@@ -104,6 +104,11 @@ cdef extern from "cache.h" nogil:
     const char *alru_check(const alru_cache *)
 
 
+cdef extern from "policies/auto.h" nogil:
+    const alru_policy alru_policy_auto
+    void alru_auto_hit(alru_cache *, alru_id)
+
+
 cdef extern from "replay.h" nogil:
     int64_t alru_replay(alru_cache *, const int64_t *, size_t, uint8_t *)
     int64_t alru_replay_key(const alru_cache *, alru_id)

@@ -68,7 +68,7 @@ cdef class Store:
             if self.sliding:
                 alru_expiry_slide(&self.cache.expiry, entry, now)
         self.hits += 1
-        alru_hit(&self.cache, entry)
+        self.hit(entry)
         return <PyObject *>candidate.value
 
     cdef inline object request(self, const Probe *probe):
@@ -92,7 +92,7 @@ cdef class Store:
         if self.sliding and self.cache.expiry.lifetimes != NULL:
             alru_expiry_slide(&self.cache.expiry, entry, now)
         self.hits += 1
-        alru_hit(&self.cache, entry)
+        self.hit(entry)
         value = <object>self.cache.table.entries[entry].value
         self.observe(probe.hash)
         return value
@@ -171,7 +171,7 @@ cdef class Store:
             return False
         cdef PyObject *replaced = <PyObject *>held.value
         held.value = Py_NewRef(value)
-        alru_hit(&self.cache, entry)
+        self.hit(entry)
         Py_DECREF(<object>replaced)
         return True
 
@@ -414,6 +414,12 @@ cdef class Store:
 
     # The shape of an operation
 
+    cdef inline void hit(self, alru_id entry) noexcept:
+        if self.cache.policy == &alru_policy_auto:  # shorter than the call would be
+            alru_auto_hit(&self.cache, entry)
+        else:
+            alru_hit(&self.cache, entry)
+
     cdef inline double now(self) except? -1:
         """The time, or one before every deadline if nothing can expire."""
         return -INFINITY if self.cache.expiry.lifetimes == NULL else self.read_timer()
@@ -450,39 +456,3 @@ cdef class Store:
 
 cdef inline double read_monotonic() noexcept:
     return monotonic_ns() * 1e-9
-
-
-# Cython cannot see the references in the slab, so the collector is shown them here.
-# A visitor's result is passed on untouched, so these signatures declare no error value.
-
-ctypedef int (*Visit)(PyObject *, void *) noexcept
-ctypedef int (*Traverse)(PyObject *, Visit, void *) noexcept
-
-cdef Traverse traverse_fields = <Traverse>(<PyTypeObject *>Store).tp_traverse
-cdef inquiry clear_fields = (<PyTypeObject *>Store).tp_clear
-
-
-cdef int traverse_store(PyObject *store, Visit visit, void *context) noexcept:
-    cdef alru_table *table = &(<Store>store).cache.table
-    cdef alru_id entry
-    cdef int stop
-    for entry in range(table.used):
-        if table.entries[entry].key != NULL:
-            stop = visit(<PyObject *>table.entries[entry].key, context)
-            stop = stop or visit(<PyObject *>table.entries[entry].value, context)
-            if stop:
-                return stop
-    return traverse_fields(store, visit, context)
-
-
-cdef int clear_store(object store) except -1:
-    cdef alru_cache *cache = &(<Store>store).cache
-    clear_fields(store)
-    alru_sweep(cache, -INFINITY)
-    while cache.count:
-        alru_discard(cache, cache.policy.victim(cache))
-    return release_departures(cache, (<Store>store).departed, None, None)
-
-
-(<PyTypeObject *>Store).tp_traverse = <traverseproc>traverse_store
-(<PyTypeObject *>Store).tp_clear = <inquiry>clear_store

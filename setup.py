@@ -27,7 +27,7 @@ class BuildExtension(build_ext):
             ext.extra_compile_args = ["/std:c11"]
         else:
             # Fused multiply-adds would round differently from the twin.
-            ext.extra_compile_args = ["-fvisibility=hidden", "-ffp-contract=off"]
+            ext.extra_compile_args = ["-O3", "-fvisibility=hidden", "-ffp-contract=off"]
         super().build_extension(ext)
 
 

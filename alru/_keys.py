@@ -7,6 +7,9 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
+# The builtin may itself be replaced by a cached function, which must not recurse.
+length = len
+
 # Separates positional from keyword arguments in a key.
 KEYWORDS = object()
 
@@ -33,6 +36,6 @@ def make_key(
     parts = (*args, KEYWORDS, *kwargs, *kwargs.values()) if kwargs else args
     if typed:
         return (*parts, *map(type, args), *map(type, kwargs.values()))
-    if parts and not parts[1:] and (type(parts[0]) is int or type(parts[0]) is str):
+    if length(parts) == 1 and (type(parts[0]) is int or type(parts[0]) is str):
         return parts[0]
     return parts

@@ -63,10 +63,11 @@ size_t alru_table_bytes(const alru_table *table);
 /* Returns the broken invariant, or NULL. */
 const char *alru_table_check(const alru_table *table);
 
-/* Python's ints hash to themselves. Runs of 2^6 consecutive hashes stay side by side,
- * where they share cache lines and cannot collide; the runs are scattered. */
+/* Python's ints hash to themselves. Hashes that differ only within the mask stay side
+ * by side, where they share cache lines and cannot collide. The bits above it give
+ * each such run a scrambled offset, so no stride collides more than chance has it. */
 static inline alru_id *alru_table_bucket(const alru_table *table, uint64_t hash) {
-    uint64_t run = (hash >> 6) * ALRU_GOLDEN;
+    uint64_t run = (hash & ~(uint64_t)table->mask) * ALRU_GOLDEN;
     run = (run ^ (run >> 32)) * ALRU_GOLDEN;
     return &table->buckets[(hash + (run >> table->shift)) & table->mask];
 }

@@ -64,10 +64,7 @@ static inline Py_hash_t alru_hash_items(PyObject *const *items, Py_ssize_t count
     return sum == (Py_uhash_t)-1 ? 1546275796 : (Py_hash_t)sum;
 }
 
-/* True only if two objects are certainly equal; false means "ask them". */
-static inline int alru_plainly_equal(PyObject *a, PyObject *b) {
-    if (a == b)
-        return 1;
+static int alru_plainly_alike(PyObject *a, PyObject *b) {
     if (PyLong_CheckExact(a) && PyLong_CheckExact(b))
         return alru_is_small_int(a) && alru_is_small_int(b) &&
                alru_small_int(a) == alru_small_int(b);
@@ -80,6 +77,11 @@ static inline int alru_plainly_equal(PyObject *a, PyObject *b) {
                       (size_t)length * PyUnicode_KIND(a)) == 0;
     }
     return 0;
+}
+
+/* True only if two objects are certainly equal; false means "ask them". */
+static inline int alru_plainly_equal(PyObject *a, PyObject *b) {
+    return a == b || alru_plainly_alike(a, b);
 }
 
 static inline int alru_is_tuple_of(PyObject *stored, Py_ssize_t count) {

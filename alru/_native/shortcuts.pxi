@@ -14,14 +14,17 @@ cdef PyObject *default_missing_hook = _PyType_Lookup(slots_type, <PyObject *>MIS
 cdef inline PyObject *request_plainly(PyObject *mapping, PyObject *key) noexcept:
     """The borrowed value or MISSING, counted; NULL if that takes Python code."""
     cdef PyObject *store = <PyObject *>(<MappingSlots>mapping).store
-    cdef Probe probe = Probe(key, NULL, 0, alru_known_hash(key))
-    if probe.hash == -1 or store == <PyObject *>None:
+    cdef Py_hash_t key_hash = alru_known_hash(key)
+    if key_hash == -1 or store == <PyObject *>None:
         return NULL
-    cdef alru_id entry = alru_table_first(&(<Store>store).cache.table, probe.hash)
-    if entry != ALRU_NONE:
-        return (<Store>store).plain_hit(&probe, entry)
-    (<Store>store).misses += 1
-    return <PyObject *>MISSING
+    cdef alru_id entry = alru_table_first(&(<Store>store).cache.table, key_hash)
+    if entry == ALRU_NONE:
+        (<Store>store).misses += 1
+        return <PyObject *>MISSING
+    cdef alru_entry *held = &(<Store>store).cache.table.entries[entry]
+    if alru_plainly_equal(<PyObject *>held.key, key) and (<Store>store).hit_plainly(entry):
+        return <PyObject *>held.value
+    return NULL
 
 
 cdef PyObject *subscript(PyObject *mapping, PyObject *key) noexcept:
@@ -40,11 +43,47 @@ cdef PyObject *subscript(PyObject *mapping, PyObject *key) noexcept:
 
 cdef int assign(PyObject *mapping, PyObject *key, PyObject *value) noexcept:
     cdef PyObject *store = <PyObject *>(<MappingSlots>mapping).store
-    cdef Probe probe = Probe(key, NULL, 0, alru_known_hash(key))
-    if probe.hash != -1 and value != NULL and store != <PyObject *>None:
-        if (<Store>store).overwrite_plainly(&probe, value):
-            return 0
-    return assign_in_full(mapping, key, value)
+    cdef Py_hash_t key_hash = alru_known_hash(key)
+    if key_hash == -1 or value == NULL or store == <PyObject *>None:
+        return assign_in_full(mapping, key, value)
+    if not takes_plain_writes(<Store>store):
+        return assign_in_full(mapping, key, value)
+
+    cdef alru_cache *cache = &(<Store>store).cache
+    cdef alru_id entry = alru_table_first(&cache.table, key_hash)
+    if entry == ALRU_NONE:
+        return insert_plainly(mapping, key, key_hash, value)
+    if not alru_plainly_equal(<PyObject *>cache.table.entries[entry].key, key):
+        return assign_in_full(mapping, key, value)
+    cdef PyObject *replaced = <PyObject *>cache.table.entries[entry].value
+    cache.table.entries[entry].value = Py_NewRef(value)
+    (<Store>store).hit(entry)
+    Py_DECREF(<object>replaced)
+    return 0
+
+
+cdef inline bint takes_plain_writes(Store store) noexcept:
+    return store.is_featureless and store.observer is None and not (
+        store.in_flight or store.cache.expiry.lifetimes != NULL
+    )
+
+
+cdef int insert_plainly(
+    PyObject *mapping, PyObject *key, Py_hash_t key_hash, PyObject *value
+) noexcept:
+    cdef PyObject *store = <PyObject *>(<MappingSlots>mapping).store
+    cdef alru_cache *cache = &(<Store>store).cache
+    cdef alru_terms terms = alru_terms(weight=1, now=0, ttl=INFINITY)
+    cdef alru_outcome outcome = ALRU_NO_MEMORY
+    if cache.capacity > 0:
+        outcome = alru_insert(cache, key_hash, key, value, &terms)
+    if outcome == ALRU_NO_MEMORY:  # nothing has changed, and an error is due
+        return assign_in_full(mapping, key, value)
+    if outcome == ALRU_STORED:
+        Py_INCREF(<object>key)
+        Py_INCREF(<object>value)
+    (<Store>store).release()  # cannot fail, with nobody to tell
+    return 0
 
 
 cdef PyObject *get(

@@ -23,6 +23,7 @@ cdef class Store:
     cdef readonly object plan, getsizeof, on_evict, timer
     cdef readonly double ttl
     cdef readonly bint sliding
+    cdef bint is_featureless  # no default lifetime, weights or callback
     cdef readonly dict flights
     cdef public object owner
     cdef Py_ssize_t in_flight
@@ -36,6 +37,7 @@ cdef class Store:
         PyObject_GC_UnTrack(<void *>self)  # or gc.get_objects() shows it half made
         self.plan, self.ttl, self.sliding = plan, ttl, sliding
         self.getsizeof, self.on_evict, self.timer = getsizeof, on_evict, timer
+        self.is_featureless = ttl == INFINITY and getsizeof is None and on_evict is None
         self.flights, self.revoked = {}, {}
         init_cache(&self.cache, plan, getsizeof is not None)
         PyObject_GC_Track(<void *>self)
@@ -53,31 +55,34 @@ cdef class Store:
 
     # Reading
 
-    cdef inline PyObject *plain_hit(self, const Probe *probe, alru_id entry) noexcept:
-        """The borrowed value of `entry`, as a hit, if that takes no Python code."""
-        cdef alru_entry *candidate = &self.cache.table.entries[entry]
-        cdef double now
-        if not plainly_matches(probe, candidate.key) or self.observer is not None:
-            return NULL
-        if self.cache.expiry.lifetimes != NULL:
-            if self.timer is not MONOTONIC:
-                return NULL
-            now = read_monotonic()
-            if alru_expiry_is_over(&self.cache.expiry, entry, now):
-                return NULL
-            if self.sliding:
-                alru_expiry_slide(&self.cache.expiry, entry, now)
+    cdef inline bint hit_plainly(self, alru_id entry) noexcept:
+        """Count a hit, unless that takes Python code or the entry has expired."""
+        if self.observer is not None:
+            return False
+        if self.cache.expiry.lifetimes != NULL and not self.plainly_lives(entry):
+            return False
         self.hits += 1
         self.hit(entry)
-        return <PyObject *>candidate.value
+        return True
+
+    cdef bint plainly_lives(self, alru_id entry) noexcept:
+        return self.timer is MONOTONIC and self.lives_on(entry, read_monotonic())
+
+    cdef inline bint lives_on(self, alru_id entry, double now) noexcept:
+        """Whether an entry that is asked for is live. If so, its lifetime may slide."""
+        if alru_expiry_is_over(&self.cache.expiry, entry, now):
+            return False
+        if self.sliding and self.cache.expiry.lifetimes != NULL:
+            alru_expiry_slide(&self.cache.expiry, entry, now)
+        return True
 
     cdef inline object request(self, const Probe *probe):
         cdef alru_id entry = alru_table_first(&self.cache.table, probe.hash)
         if entry == ALRU_NONE:
             return MISSING
-        cdef PyObject *value = self.plain_hit(probe, entry)
-        if value != NULL:
-            return <object>value
+        cdef alru_entry *held = &self.cache.table.entries[entry]
+        if plainly_matches(probe, held.key) and self.hit_plainly(entry):
+            return <object>held.value
         return self.request_slowly(probe)
 
     cdef object request_slowly(self, const Probe *probe):
@@ -85,12 +90,10 @@ cdef class Store:
         cdef int64_t entry = search(&self.cache, probe)
         if entry <= ALRU_NONE:
             return MISSING
-        if alru_expiry_is_over(&self.cache.expiry, entry, now):
+        if not self.lives_on(entry, now):
             self.sweep(now)
             self.release()
             return MISSING
-        if self.sliding and self.cache.expiry.lifetimes != NULL:
-            alru_expiry_slide(&self.cache.expiry, entry, now)
         self.hits += 1
         self.hit(entry)
         value = <object>self.cache.table.entries[entry].value
@@ -159,23 +162,7 @@ cdef class Store:
 
     # Writing
 
-    cdef inline bint overwrite_plainly(self, const Probe *probe, PyObject *value) noexcept:
-        """Overwrite, if the key is there and no feature has a say."""
-        if self.cache.expiry.lifetimes != NULL or self.cache.weights != NULL:
-            return False
-        if self.ttl < INFINITY or self.in_flight or self.observer is not None:
-            return False
-        cdef alru_id entry = alru_table_first(&self.cache.table, probe.hash)
-        cdef alru_entry *held = &self.cache.table.entries[entry]
-        if entry == ALRU_NONE or not plainly_matches(probe, held.key):
-            return False
-        cdef PyObject *replaced = <PyObject *>held.value
-        held.value = Py_NewRef(value)
-        self.hit(entry)
-        Py_DECREF(<object>replaced)
-        return True
-
-    cdef inline object write(
+    cdef object write(
         self, key, Py_hash_t key_hash, value, double ttl, Write mode, uint64_t ticket
     ):
         """Return the value that the key now has, or MISSING."""

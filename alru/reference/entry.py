@@ -5,8 +5,9 @@ from __future__ import annotations
 from math import inf
 from typing import Any
 
-# The builtin may itself be replaced by a cached function, which must not recurse.
-length = len
+from alru._keys import length
+
+__all__ = ["Entry", "length"]
 
 
 class Entry:

@@ -19,11 +19,6 @@ def search(
     No stored key is compared twice. If comparisons go on adding keys with this very
     hash, the search gives up, with no entry and no bucket.
     """
-    bucket = cache.core.index.get(key_hash, ())
-    if not bucket:
-        return None, bucket
-    if bucket[0].key is key:
-        return bucket[0], bucket
     verdicts: dict[int, tuple[Any, bool]] = {}  # holds each key, so ids stay unique
     for _ in range(SEARCH_ROUNDS):
         bucket = cache.core.index.get(key_hash, ())

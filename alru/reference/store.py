@@ -32,6 +32,8 @@ Row = tuple[Any, Any, int, float, float, float]
 _STALE: Any = object()  # the bucket changed between the search and the step
 _TOO_LARGE: Any = object()
 
+_PLAIN = (int, str)  # comparing these runs no user's code
+
 
 class Store(Transactional):
     """What a `Cache` and a cached function are built on."""
@@ -72,30 +74,49 @@ class Store(Transactional):
 
     def lookup(self, key: Any, key_hash: int) -> Any:
         """Return the value, as a hit, or MISSING, which the caller counts."""
-        if key_hash not in self.core.index:
+        bucket = self.core.index.get(key_hash)
+        if bucket is None:
             return MISSING
+        stored = bucket[0].key
+        if stored is key or (type(stored) is type(key) in _PLAIN and stored == key):
+            value = self._hit_plainly(bucket)
+            if value is not MISSING:
+                return value
         now = self._now()
-        value = _STALE
-        while value is _STALE:
-            entry, bucket = search(self, key, key_hash)
-            if entry is None:
+        try:
+            value = self._change(key, key_hash, self._hit, now)
+        except InterruptingError:
+            return self.peek(key, key_hash)
+        if value is not MISSING and self.observer is not None:
+            self.observer(key_hash)
+        return value
+
+    def _hit_plainly(self, bucket: Bucket) -> Any:
+        """`atomically` cut down to the commonest step, which releases no object."""
+        entry = bucket[0]
+        with _guard.lock:
+            core = self.core
+            if self.busy or self.damaged or core.expiry or self.observer is not None:
+                return MISSING
+            if core.index.get(entry.hash) is not bucket:
                 return MISSING
             try:
-                value = self.atomically(self._hit, entry, bucket, now)
-            except InterruptingError:
-                return self.peek(key, key_hash)
-        if value is MISSING:
-            self._sweep(now)
-        elif self.observer is not None:
-            self.observer(key_hash)
+                self.busy = self.damaged = True
+                core.policy.hit(entry)
+                self._hits += 1
+                self.damaged = False
+            finally:
+                self.busy = False
+            value = entry.value
         if self.deferred:
             self.run_deferred()
         return value
 
-    def _hit(self, entry: Entry, bucket: Bucket, now: float) -> Any:
-        if self.core.index.get(entry.hash) is not bucket:
-            return _STALE
+    def _hit(self, entry: Entry | None, _: Bucket | None, now: float) -> Any:
+        if entry is None:
+            return MISSING
         if entry.deadline <= now:
+            self.core.sweep(now)
             return MISSING
         self._hits += 1
         self.core.policy.hit(entry)
@@ -267,9 +288,8 @@ class Store(Transactional):
 
     def expire(self) -> list[tuple[Any, Any]]:
         """Remove the expired entries and return them."""
-        return self._sweep(self._now())
+        now = self._now()
 
-    def _sweep(self, now: float) -> list[tuple[Any, Any]]:
         def step() -> list[tuple[Any, Any]]:
             self.core.sweep(now)
             return [departure[:2] for departure in self.core.departures]

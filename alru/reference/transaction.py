@@ -28,32 +28,32 @@ class Transactional:
     def __init__(self, core: Core) -> None:
         self.core = core
         self.deferred: list[Callable[[], object]] = []
-        self._busy = False
-        self._damaged = False
+        self.busy = False
+        self.damaged = False
 
     def atomically(self, step: Callable[..., T], *args: Any) -> T:
         """Run `step(*args)`, which must neither run users' code nor raise."""
         with _guard.lock:
-            if self._busy:
+            if self.busy:
                 raise InterruptingError
             collecting = gc.isenabled()
             try:
                 gc.disable()
-                self._busy = True
-                if self._damaged:
+                self.busy = True
+                if self.damaged:
                     self.core = self.core.rebuilt()
-                self._damaged = True
+                self.damaged = True
                 result = step(*args)
-                self._damaged = False
+                self.damaged = False
                 return result
             finally:
-                self._busy = False
+                self.busy = False
                 if collecting:
                     gc.enable()
 
     def run_deferred(self) -> None:
         with _guard.lock:
-            if self._busy:
+            if self.busy:
                 return
             writes, self.deferred = self.deferred, []
         for write in writes:

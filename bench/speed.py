@@ -27,10 +27,17 @@ BATCH = 20_000
 ROUNDS = 41
 HOUR = 3600
 
-HEADER = ("Case", "alru, ns", "Peer, ns", "dict, ns", "Ratio (quartiles)", "Target")
+COLUMNS = ("alru, ns", "Peer, ns", "dict, ns", "Ratio (quartiles)", "Target")
 
 MakeKey = Callable[[int], Any]
 Batches = Callable[[], Iterable[Sequence[Any]]]
+
+
+@dataclass(frozen=True)
+class Result:
+    peer: str
+    ratio: float
+    row: Sequence[object]
 
 
 @dataclass(frozen=True)
@@ -39,12 +46,11 @@ class Case:
     target: float | None
     contenders: Callable[[], dict[str, Batch]]  # "alru", the peers, and maybe "dict"
 
-    def measure(self) -> tuple[float, Sequence[object]]:
-        """The median ratio, and the table's row."""
+    def measure(self) -> Result:
         result = race(self.contenders(), ROUNDS)
         peer = result.fastest(set(result.rounds) - {"alru", "dict"})
         low, ratio, high = result.ratio("alru", peer)
-        return ratio, (
+        row = (
             self.name,
             f"{result.median('alru'):.0f}",
             f"{peer} {result.median(peer):.0f}",
@@ -52,6 +58,7 @@ class Case:
             f"{ratio:.2f} ({low:.2f}–{high:.2f})",
             verdict(ratio, self.target),
         )
+        return Result(peer, ratio, row)
 
 
 def int_key(number: int) -> int:

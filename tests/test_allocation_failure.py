@@ -5,13 +5,13 @@ those of a closure or a dict iterator. So the extension is called directly, and 
 twin is failed at each call of a function.
 """
 
+import _testcapi
 import gc
 import itertools
 import sys
 from array import array
 from functools import partial
 
-import _testcapi
 import pytest
 from backends import BACKENDS, active, assert_intact
 from keys import Colliding

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from alru import policies
 from alru._backend import BACKEND
-from alru._cache import Cache, Stats
+from alru._cache import Cache
 from alru._decorators import cache, cached_method, lru_cache
-from alru._memo import CacheInfo
 
 __all__ = [
     "BACKEND",
@@ -23,9 +22,15 @@ __all__ = [
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from alru._recording import record
+    from alru._statistics import CacheInfo, Stats
 
     __version__: str
 else:
+    _HOMES = {
+        "CacheInfo": "_statistics",
+        "Stats": "_statistics",
+        "record": "_recording",
+    }
 
     def __getattr__(name: str) -> object:
         """Load on demand what would slow the import down."""
@@ -33,8 +38,9 @@ else:
 
         if name == "__version__":
             return import_module("importlib.metadata").version("alru")
-        if name == "record":
-            return import_module("alru._recording").record
+        if name in _HOMES:
+            globals()[name] = getattr(import_module(f"alru.{_HOMES[name]}"), name)
+            return globals()[name]
         if name in ("analysis", "simulation"):
             return import_module(f"alru.{name}")
         raise AttributeError(f"module 'alru' has no attribute {name!r}")

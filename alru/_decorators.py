@@ -16,13 +16,18 @@ if TYPE_CHECKING:
 
     from typing_extensions import Unpack
 
-    from alru._memo import CacheInfo
+    from alru._statistics import CacheInfo
     from alru._types import (
         CachedFunction,
         CachedMethod,
         FunctionDecorator,
         MethodDecorator,
         Options,
+        SharedClassMethod,
+        SharedMethod,
+        TakesAnyName,
+        TakesCls,
+        TakesSelf,
     )
     from alru.policies import Policy
 
@@ -34,6 +39,18 @@ if TYPE_CHECKING:
 
     @overload
     def lru_cache(
+        maxsize: TakesAnyName[R], typed: bool = False, **options: Unpack[Options]
+    ) -> CachedFunction[..., R]: ...
+    @overload
+    def lru_cache(
+        maxsize: TakesSelf[S, P, R], typed: bool = False, **options: Unpack[Options]
+    ) -> SharedMethod[S, P, R]: ...
+    @overload
+    def lru_cache(
+        maxsize: TakesCls[P, R], typed: bool = False, **options: Unpack[Options]
+    ) -> SharedClassMethod[P, R]: ...
+    @overload
+    def lru_cache(  # type: ignore[overload-cannot-match]
         maxsize: Callable[P, R], typed: bool = False, **options: Unpack[Options]
     ) -> CachedFunction[P, R]: ...
     @overload
@@ -77,9 +94,13 @@ def lru_cache(
     return _cache_function(function, memo)
 
 
-def cache(function: Callable[P, R], /) -> CachedFunction[P, R]:
-    """Memoise a function with no bound. Replaces `functools.cache`."""
-    return lru_cache(maxsize=None)(function)
+if TYPE_CHECKING:
+    cache: FunctionDecorator
+else:
+
+    def cache(function: Any, /) -> Any:
+        """Memoise a function with no bound. Replaces `functools.cache`."""
+        return lru_cache(maxsize=None)(function)
 
 
 if TYPE_CHECKING:

@@ -8,6 +8,7 @@ from typing import (
     TYPE_CHECKING,
     Any,
     Concatenate,
+    NoReturn,
     ParamSpec,
     Protocol,
     TypedDict,
@@ -15,14 +16,13 @@ from typing import (
     overload,
 )
 
-from alru._memo import CacheInfo
+from alru._statistics import CacheInfo
 from alru.policies import Policy
 
 if TYPE_CHECKING:
     from typing_extensions import Self
 
 P = ParamSpec("P")
-Q = ParamSpec("Q")
 R = TypeVar("R")
 R_co = TypeVar("R_co", covariant=True)
 S = TypeVar("S")
@@ -53,8 +53,34 @@ class _Managed(Protocol):
     def cache_parameters(self) -> Parameters: ...
 
 
-class SharedMethod(_Managed, Protocol[P, R_co]):
-    """A `CachedFunction` seen through an instance, which only calls are bound to."""
+class CachedFunction(_Managed, Protocol[P, R_co]):
+    """Also a `cached_method` as seen through an instance."""
+
+    @property
+    def __wrapped__(self) -> Callable[P, R_co]: ...
+    def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R_co: ...
+    def cache_invalidate(self, *args: P.args, **kwargs: P.kwargs) -> bool: ...
+
+
+# A decorator cannot see whether `classmethod` or `staticmethod` will follow it, so
+# `lru_cache` goes by the name of the first parameter.
+# mypy reports that the first overload hides the last; tests/typing shows it does not.
+
+
+class TakesAnyName(Protocol[R_co]):
+    def __call__(self, /, *args: NoReturn, **kwargs: NoReturn) -> R_co: ...
+
+
+class TakesSelf(Protocol[S_contra, P, R_co]):
+    def __call__(_, /, self: S_contra, *args: P.args, **kwargs: P.kwargs) -> R_co: ...  # noqa: N805
+
+
+class TakesCls(Protocol[P, R_co]):
+    def __call__(self, /, cls: Any, *args: P.args, **kwargs: P.kwargs) -> R_co: ...
+
+
+class BoundSharedMethod(_Managed, Protocol[P, R_co]):
+    """A method under `lru_cache`, where calls are bound and nothing else is."""
 
     @property
     def __wrapped__(self) -> Callable[..., R_co]: ...
@@ -62,34 +88,27 @@ class SharedMethod(_Managed, Protocol[P, R_co]):
     def cache_invalidate(self, *args: Any, **kwargs: Any) -> bool: ...
 
 
-class BoundMethod(_Managed, Protocol[P, R_co]):
+class SharedMethod(_Managed, Protocol[S_contra, P, R_co]):
     @property
-    def __wrapped__(self) -> Callable[P, R_co]: ...
-    def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R_co: ...
-    def cache_invalidate(self, *args: P.args, **kwargs: P.kwargs) -> bool: ...
-
-
-class CachedFunction(BoundMethod[P, R_co], Protocol[P, R_co]):
-    @overload
-    def __get__(
-        self: CachedFunction[Concatenate[type[S], Q], R],
-        instance: S | None,
-        owner: type[S],
-        /,
-    ) -> SharedMethod[Q, R]: ...  # a class method
+    def __wrapped__(self) -> Callable[..., R_co]: ...
+    def __call__(
+        self, instance: S_contra, /, *args: P.args, **kwargs: P.kwargs
+    ) -> R_co: ...
+    def cache_invalidate(
+        self, instance: S_contra, /, *args: P.args, **kwargs: P.kwargs
+    ) -> bool: ...
     @overload
     def __get__(self, instance: None, owner: type | None = None, /) -> Self: ...
     @overload
     def __get__(
-        self: CachedFunction[Concatenate[S, Q], R],
-        instance: S,
-        owner: type | None = None,
-        /,
-    ) -> SharedMethod[Q, R]: ...
-    @overload
+        self, instance: object, owner: type | None = None, /
+    ) -> BoundSharedMethod[P, R_co]: ...
+
+
+class SharedClassMethod(CachedFunction[Concatenate[Any, P], R_co], Protocol[P, R_co]):
     def __get__(
         self, instance: object, owner: type | None = None, /
-    ) -> Self: ...  # a static method
+    ) -> BoundSharedMethod[P, R_co]: ...
 
 
 class CachedMethod(Protocol[S_contra, P, R_co]):
@@ -104,11 +123,18 @@ class CachedMethod(Protocol[S_contra, P, R_co]):
     @overload
     def __get__(
         self, instance: S_contra, owner: type | None = None, /
-    ) -> BoundMethod[P, R_co]: ...
+    ) -> CachedFunction[P, R_co]: ...
 
 
 class FunctionDecorator(Protocol):
-    def __call__(self, function: Callable[P, R], /) -> CachedFunction[P, R]: ...
+    @overload
+    def __call__(self, function: TakesAnyName[R], /) -> CachedFunction[..., R]: ...
+    @overload
+    def __call__(self, function: TakesSelf[S, P, R], /) -> SharedMethod[S, P, R]: ...
+    @overload
+    def __call__(self, function: TakesCls[P, R], /) -> SharedClassMethod[P, R]: ...
+    @overload
+    def __call__(self, function: Callable[P, R], /) -> CachedFunction[P, R]: ...  # type: ignore[overload-cannot-match]
 
 
 class MethodDecorator(Protocol):

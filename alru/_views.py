@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import ItemsView, ValuesView
+from _collections_abc import ItemsView, ValuesView  # see `_statistics`
 
 from alru._keys import MISSING
 

@@ -27,7 +27,9 @@ class BuildExtension(build_ext):
             ext.extra_compile_args = ["/std:c11"]
         else:
             # Fused multiply-adds would round differently from the twin.
-            ext.extra_compile_args = ["-O3", "-fvisibility=hidden", "-ffp-contract=off"]
+            ext.extra_compile_args = ["-fvisibility=hidden", "-ffp-contract=off"]
+            if "-O" not in os.environ.get("CFLAGS", ""):
+                ext.extra_compile_args.append("-O3")  # the hot paths rely on inlining
         super().build_extension(ext)
 
 

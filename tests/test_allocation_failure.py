@@ -107,7 +107,7 @@ def expired(cache):
 
 
 def called(*args, **kwargs):
-    return lambda _: partial(alru.lru_cache(2, typed=True)(max), *args, **kwargs)
+    return lambda _: partial(alru.lru_cache(2)(max), *args, **kwargs)
 
 
 def replayed(_):

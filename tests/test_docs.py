@@ -1,0 +1,63 @@
+"""The docs' examples run, and their links lead somewhere."""
+
+import re
+import sys
+import types
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+ON_BOTH_BACKENDS = [
+    ROOT / "README.md",
+    ROOT / "docs/api.md",
+    ROOT / "docs/migrating.md",
+]
+
+
+def examples(page):
+    return re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+@pytest.fixture
+def run_page(tmp_path, monkeypatch):
+    def run(page):
+        module = types.ModuleType("example")
+        monkeypatch.setitem(sys.modules, "example", module)
+        monkeypatch.chdir(tmp_path)
+        assert examples(page)
+        for example in examples(page):
+            exec(compile(example, page.name, "exec"), vars(module))
+
+    return run
+
+
+@pytest.mark.parametrize("page", ON_BOTH_BACKENDS, ids=lambda page: page.name)
+def test_examples_of_the_cache(alru, run_page, page):
+    run_page(page)
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if examples(page) and page not in ON_BOTH_BACKENDS],
+    ids=lambda page: page.name,
+)
+def test_other_examples(run_page, page):
+    run_page(page)
+
+
+def test_links():
+    for page in PAGES:
+        for target, anchor in re.findall(
+            r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text("utf-8")
+        ):
+            linked = page.parent / target if target else page
+            assert linked.exists(), (page.name, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.M)
+                slugs = [
+                    re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-")
+                    for h in headings
+                ]
+                assert anchor in slugs, (page.name, anchor)

@@ -158,6 +158,7 @@ def _cache_function(function: Any, memo: Memo) -> Any:
         """Forget the result for these arguments, and say whether there was one."""
         return memo.invalidate(store, args, kwargs)
 
+    cache_info.__annotations__ = cache_clear.__annotations__ = {}  # as in functools
     cached = memo.wrap(
         function, lambda load: memoize(function, store, memo.typed, memo.key, load)
     )

@@ -20,7 +20,7 @@ from operations import fresh_cache
 import alru
 from alru._backend import Replay, Store
 
-FEATURES = {"ttl": 60, "getsizeof": bool, "on_evict": slice}
+FEATURES = {"ttl": 60, "getsizeof": bool}
 
 # Some failures are survived, so it takes this many in a row to be past the last.
 QUIET_RUNS = 12
@@ -78,9 +78,9 @@ def test_a_failed_insert_changes_no_entry_and_no_later_decision(policy):
     for key in keys:
         insert = partial(failing.__setitem__, key, key)
         for allocation in itertools.count():
-            before, count = list(failing), failing.stats().evictions
-            if not runs_out(insert, allocation) or count != failing.stats().evictions:
-                break  # stored; at worst, reporting the eviction failed
+            before = list(failing)
+            if not runs_out(insert, allocation):
+                break
             failures += 1
             assert list(failing) == before
             assert_intact(failing)

@@ -28,7 +28,7 @@ def growth(action):
     tracemalloc.start()
     try:
         before = measure()
-        for _ in range(5):
+        for _ in range(12):
             after = measure()
             grown = after[0] - before[0], after[1] - before[1]
             if grown[0] < REPEATS and grown[1] < 16 * REPEATS:

@@ -161,7 +161,7 @@ def test_the_collector_may_run_at_any_allocation(alru):
 @pytest.mark.parametrize("handler", ["use_the_cache", "interrupt"])
 def test_a_signal_may_come_at_any_moment(alru, handler):
     run_python(f"""
-        import random, signal
+        import gc, random, signal
         import alru
 
         cache = alru.Cache(8, ttl=60)
@@ -179,17 +179,19 @@ def test_a_signal_may_come_at_any_moment(alru, handler):
         def interrupt(*_):
             raise KeyboardInterrupt
 
+        def use_until_signalled():
+            signal.setitimer(signal.ITIMER_REAL, random.uniform(1e-5, 2e-4))
+            while not done:
+                use(random.randrange(20))
+
         signal.signal(signal.SIGALRM, {handler})
         for _ in range(1500):
             done = []
             try:
-                signal.setitimer(signal.ITIMER_REAL, random.uniform(1e-5, 2e-4))
-                while not done:
-                    use(random.randrange(20))
+                use_until_signalled()
             except KeyboardInterrupt:
                 pass
             assert cache._alru_store.check() is None
-        import gc
         assert gc.isenabled()
     """)
 

@@ -51,6 +51,12 @@ cdef void release_cache(alru_cache detached) noexcept:
     alru_destroy(&detached)
 
 
+cdef enum Detail:
+    KEYS
+    ITEMS
+    ROWS
+
+
 cdef struct Row:
     PyObject *key
     PyObject *value
@@ -94,6 +100,20 @@ cdef class Snapshot:
             self.size += 1
         PyMem_Free(ids)
         return 0
+
+    cdef list listed(self, Detail detail):
+        # No comprehension: Cython 3.3 releases an item twice if appending it fails.
+        cdef list listed = []
+        cdef Row row
+        for row in self.rows[:self.size]:
+            key, value = <object>row.key, <object>row.value
+            if detail == KEYS:
+                listed.append(key)
+            elif detail == ITEMS:
+                listed.append((key, value))
+            else:
+                listed.append((key, value, row.mark, row.weight, row.remaining, row.ttl))
+        return listed
 
     def __dealloc__(self):
         cdef uint32_t i

@@ -137,28 +137,17 @@ cdef class Store:
     def dump(self):
         cdef double numbers[ALRU_POLICY_NUMBERS]
         cdef Snapshot snapshot = self.snapshot()
-        cdef Row row
         plan = self.plan
         memset(numbers, 0, sizeof(numbers))
         if self.cache.policy.save != NULL:
             self.cache.policy.save(&self.cache, numbers)
-        return plan, numbers, [
-            (<object>row.key, <object>row.value, row.mark, row.weight, row.remaining,
-             row.ttl)
-            for row in snapshot.rows[:snapshot.size]
-        ]
+        return plan, numbers, snapshot.listed(ROWS)
 
     def keys(self):
-        cdef Snapshot snapshot = self.snapshot()
-        cdef Row row
-        return [<object>row.key for row in snapshot.rows[:snapshot.size]]
+        return self.snapshot().listed(KEYS)
 
     def items(self):
-        cdef Snapshot snapshot = self.snapshot()
-        cdef Row row
-        return [
-            (<object>row.key, <object>row.value) for row in snapshot.rows[:snapshot.size]
-        ]
+        return self.snapshot().listed(ITEMS)
 
     # Writing
 
@@ -281,7 +270,9 @@ cdef class Store:
         cdef list report = []
         self.sweep(self.now())
         release_departures(&self.cache, self.departed, self.on_evict, report)
-        return [departure[:2] for departure in report]
+        for position in range(len(report)):
+            report[position] = report[position][:2]
+        return report
 
     def resize(self, plan):
         cdef alru_plan parameters

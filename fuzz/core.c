@@ -38,7 +38,10 @@ static void *reallocate(void *block, size_t bytes) {
 }
 
 static uint8_t draw(session *s) {
-    return s->size ? (s->size--, *s->data++) : 0;
+    if (s->size == 0)
+        return 0;
+    s->size--;
+    return *s->data++;
 }
 
 static uint32_t draw_word(session *s) {
@@ -85,7 +88,7 @@ static bool begin(session *s) {
     const alru_policy *policy = s->cache.policy = alru_policies[draw(s) % policies];
     s->plan.levels = policy == alru_policy_named("arc") ? 2 : 1;
     if (is_one_of(policy, stacked))
-        s->plan.levels += draw(s) % 4 + (policy == alru_policy_named("alru_dynamic"));
+        s->plan.levels += draw(s) % 4U + (policy == alru_policy_named("alru_dynamic"));
     s->plan.seed = draw(s);
     for (uint32_t level = 0; level < s->plan.levels; level++) {
         s->plan.holds[level] = draw(s);

@@ -1,9 +1,8 @@
-/* Approximate history: four bytes for each evicted key, and half a cache line to
- * search.
+/* Approximate history: four bytes for each evicted key, and one bucket to search.
  *
  * A ghost is a fingerprint of the key's hash beside a note that the policy writes.
  * Each bucket keeps its newest ghosts in order, so forgetting needs no clock. One
- * search in a thousand meets another key's fingerprint, and returns that key's note. */
+ * search in 2,000 meets another key's fingerprint, and returns that key's note. */
 #ifndef ALRU_HISTORY_H
 #define ALRU_HISTORY_H
 
@@ -13,7 +12,7 @@
 #include "table.h"
 
 enum {
-    ALRU_HISTORY_WAYS = 8,
+    ALRU_HISTORY_WAYS = 4,
     ALRU_NOTE_BITS = 19, /* the other 13 are the fingerprint */
     ALRU_NOTE_MASK = (1 << ALRU_NOTE_BITS) - 1,
 };
@@ -24,30 +23,27 @@ typedef struct {
 
 /* All zeros is a history without buckets, which cannot be searched or added to. */
 typedef struct {
-    void *block;
-    alru_history_bucket *buckets; /* within `block`, so that none spans two lines */
-    uint32_t size;                /* in buckets */
+    alru_history_bucket *buckets;
+    uint32_t size; /* in buckets */
 } alru_history;
 
 static inline void alru_history_destroy(alru_history *history) {
-    alru_deallocate(history->block);
+    alru_deallocate(history->buckets);
     *history = (alru_history){0};
 }
 
 /* Starts afresh with `size` empty buckets. Failure leaves the history as it was. */
 static inline bool alru_history_reset(alru_history *history, uint32_t size) {
-    const size_t bytes = sizeof(alru_history_bucket);
-    char *block = alru_allocate((size_t)size + 1, bytes);
-    if (!block)
+    alru_history_bucket *buckets = alru_allocate(size, sizeof *buckets);
+    if (!buckets)
         return false;
-    alru_history_destroy(history);
-    void *aligned = block + (bytes - (uintptr_t)block % bytes);
-    *history = (alru_history){.block = block, .buckets = aligned, .size = size};
+    alru_deallocate(history->buckets);
+    *history = (alru_history){.buckets = buckets, .size = size};
     return true;
 }
 
 static inline size_t alru_history_bytes(const alru_history *history) {
-    return history->block ? (history->size + (size_t)1) * sizeof *history->buckets : 0;
+    return history->size * sizeof *history->buckets;
 }
 
 /* The ghosts of a hash's bucket, and its fingerprint. Python's ints hash to

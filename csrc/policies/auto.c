@@ -16,21 +16,28 @@ enum {
     REUSE = ALRU_AUTO_REUSE,
     TURN = ALRU_AUTO_TURN,
     FINE_BITS = 16, /* the extra fraction of the state's 64-bit members */
+    SIZE_SLACK =
+        16, /* `size` is within this part of the count, to keep division rare */
 };
 
 enum {
     /* Up to this capacity there is too little to divide, and the policy is LRU. */
     LRU_CAPACITY = 8,
     /* The score that passes the trial. */
-    PASS = 6,
+    PASS = 2 * REUSE,
     /* Neither list is ever so short that it cannot show its worth. */
     MIN_TARGET = TURN / 128,
-    MAX_TARGET = TURN - TURN / 16,
-    /* A ghost within this many evictions of its list was lost narrowly. */
+    MAX_TARGET = TURN - MIN_TARGET,
+    /* A ghost within this many evictions of its list was lost narrowly, and moves the
+     * boundary by a whole stride. */
     NEAR = TURN / 8,
-    /* One within this many moves the boundary too, by 1 / FAR_DISCOUNT as much. */
-    FAR = TURN / 2,
+    /* One within this many moves it by a part of a stride, so that the trial list can
+     * find keys that all return well beyond its end. */
+    FAR = TURN,
     FAR_DISCOUNT = 8,
+    /* A stride is 1 + ACCELERATION * target keys: one key matters less to a long list.
+     */
+    ACCELERATION = 8,
     /* A ghost must be this many times fresher than the entry it would displace, or
      * half as many if it had been reused. One short gap can be luck. */
     FRESHER = 4,
@@ -111,10 +118,9 @@ static void set_target(alru_auto_state *state, int64_t target) {
     state->target = (uint64_t)(target < least ? least : target > most ? most : target);
 }
 
-/* Counts a miss. The size follows the count loosely, to keep division rare. */
-static void tick(alru_auto_state *state, uint32_t count) {
+static void count_miss(alru_auto_state *state, uint32_t count) {
     uint32_t drift = count > state->size ? count - state->size : state->size - count;
-    if (drift > state->size / 16)
+    if (drift > state->size / SIZE_SLACK)
         set_size(state, count);
     set_clock(state, state->clock + state->step);
 }
@@ -211,8 +217,8 @@ static void move_boundary(alru_auto_state *state, ghost back, uint32_t rival_age
     if (back.depth >= FAR)
         return;
     bool is_near = back.depth < NEAR;
-    /* One key, and up to eight more as the trial list grows and one matters less. */
-    uint64_t stride = state->step + state->step * coarse(state->target) / (TURN / 8);
+    uint64_t stride =
+        state->step * (TURN + ACCELERATION * coarse(state->target)) / TURN;
     int64_t shift = (int64_t)(is_near ? stride : stride / FAR_DISCOUNT);
     if (back.origin == FROM_MAIN)
         set_target(state, (int64_t)state->target - shift);
@@ -261,7 +267,8 @@ static void configure(alru_cache *cache, const alru_plan *plan) {
     state->is_lru = plan->capacity <= LRU_CAPACITY;
     while (state->is_lru && length(cache, MAIN) > 0)
         requeue(cache, alru_list_back(&cache->table, MAIN), state->now);
-    if (state->is_lru || state->history.size > cache->count + cache->count / 8)
+    /* A new history starts empty, so the old one stays while it is about right. */
+    if (state->is_lru || state->history.size / 2 > cache->count)
         destroy(cache);
 }
 
@@ -274,7 +281,7 @@ static bool reserve(alru_cache *cache) {
 static bool insert(alru_cache *cache, alru_id id) {
     alru_auto_state *state = cache->state;
     const alru_entry *entries = cache->table.entries;
-    tick(state, cache->count);
+    count_miss(state, cache->count);
     bool has_just_filled = needs_history(cache);
     if (has_just_filled) {
         alru_history_destroy(&state->history);
@@ -307,7 +314,7 @@ static bool restore(alru_cache *cache, alru_id id) {
 
 static void save(const alru_cache *cache, double *numbers) {
     const alru_auto_state *state = cache->state;
-    numbers[0] = (double)(state->clock % (fine(UINT32_MAX) + fine(1)));
+    numbers[0] = (double)(state->clock % (UINT64_C(1) << (32 + FINE_BITS)));
     numbers[1] = (double)state->target;
     numbers[2] = state->size;
 }

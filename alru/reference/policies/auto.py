@@ -28,16 +28,18 @@ STAMPS = 2**32  # where time wraps
 
 TURN = 1 << 16  # the unit of time and of length: as many keys as the cache holds
 FINE = 1 << 16  # the extra precision of the clock, the target and `evicted`
+SIZE_SLACK = 16  # `size` is within this part of the count
 
 BURST = TURN // 32
 REUSE = 4
 LRU_CAPACITY = 8
-PASS = 6
+PASS = 2 * REUSE
 MIN_TARGET = TURN // 128
-MAX_TARGET = TURN - TURN // 16
+MAX_TARGET = TURN - MIN_TARGET
 NEAR = TURN // 8
-FAR = TURN // 2
+FAR = TURN
 FAR_DISCOUNT = 8
+ACCELERATION = 8
 FRESHER = 4
 SCAN_RARITY = 64
 
@@ -52,13 +54,15 @@ MAX_NOTED_AGE = AGE_TICK * AGES // 2
 
 
 class Auto(Policy):
+    """A hit only writes a mark; the lists catch up when an entry reaches the back."""
+
     def __init__(self, plan: Plan) -> None:
         # The paper's C1 and C2. Each runs from its back to its front.
         self.trial: OrderedDict[Entry, None] = OrderedDict()
         self.main: OrderedDict[Entry, None] = OrderedDict()
         self.history = History()
         self.evicted = [0, 0]  # from trial and from main: a step for each eviction
-        self.is_lru = False
+        self.is_lru = False  # then every entry is on trial, in exact order
         self.set_clock(0)
         self.set_size(0)
         self.set_target(0)
@@ -91,9 +95,8 @@ class Auto(Policy):
     def set_target(self, target: int) -> None:
         self.target = min(max(target, MIN_TARGET * FINE), MAX_TARGET * FINE)
 
-    def tick(self, count: int) -> None:
-        """Count a miss. The size follows the count loosely."""
-        if abs(count - self.size) > self.size // 16:
+    def count_miss(self, count: int) -> None:
+        if abs(count - self.size) > self.size // SIZE_SLACK:
             self.set_size(count)
         self.set_clock(self.clock + self.step)
 
@@ -175,11 +178,11 @@ class Auto(Policy):
         if depth >= FAR:
             return
         is_near = depth < NEAR
-        stride = self.step + self.step * (self.target // FINE) // (TURN // 8)
+        stride = self.step * (TURN + ACCELERATION * (self.target // FINE)) // TURN
         shift = stride if is_near else stride // FAR_DISCOUNT
         if origin == FROM_MAIN:
             self.set_target(self.target - shift)
-        elif age < rival_age if is_near else self.is_fresh(origin, age, rival_age):
+        elif (age < rival_age) if is_near else self.is_fresh(origin, age, rival_age):
             self.set_target(self.target + shift)
 
     def readmit(self, note: int) -> int:
@@ -203,7 +206,7 @@ class Auto(Policy):
         while self.is_lru and self.main:
             self.requeue(next(iter(self.main)), self.now)
         count = length(self.trial) + length(self.main)
-        if self.is_lru or self.history.size > count + count // 8:
+        if self.is_lru or self.history.size // 2 > count:
             self.history = History()
 
     def hit(self, entry: Entry) -> None:
@@ -215,7 +218,7 @@ class Auto(Policy):
         entry.mark = self.now | mark & IN_MAIN | TOUCHED | min(score, SCORE)
 
     def insert(self, cache: Core, entry: Entry) -> bool:
-        self.tick(cache.count)
+        self.count_miss(cache.count)
         has_just_filled = self.needs_history(cache)
         if has_just_filled:
             self.history = History(cache.count - 1)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from array import array
 
-WAYS = 8
+WAYS = 4
 NOTE_BITS = 19  # the other 13 are the fingerprint
 
 _GOLDEN = 0x9E3779B97F4A7C15

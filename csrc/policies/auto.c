@@ -151,6 +151,24 @@ static alru_id main_victim(alru_cache *cache) {
     }
 }
 
+/* The age of the entry that the main list would lose next; ancient if it has none. */
+static uint32_t main_age(alru_cache *cache) {
+    if (length(cache, MAIN) == 0)
+        return UINT32_MAX;
+    return alru_auto_age(cache->state, cache->table.entries[main_victim(cache)].mark);
+}
+
+/* An entry with a full score takes its room along, unless it can replace a staler one.
+ * Otherwise a scan would push a hot set through a main list too short to hold it. */
+static void promote(alru_cache *cache, alru_id id) {
+    alru_auto_state *state = cache->state;
+    uint32_t mark = cache->table.entries[id].mark;
+    if ((mark & SCORE) == SCORE &&
+        main_age(cache) < (uint64_t)alru_auto_age(state, mark) + NEAR)
+        set_target(state, (int64_t)state->target - (int64_t)state->step);
+    requeue(cache, id, (mark & ~(uint32_t)FIELDS) | IN_MAIN);
+}
+
 static alru_id victim(alru_cache *cache) {
     if (((const alru_auto_state *)cache->state)->is_lru)
         return alru_list_back(&cache->table, TRIAL);
@@ -158,7 +176,7 @@ static alru_id victim(alru_cache *cache) {
         alru_id id = alru_list_back(&cache->table, TRIAL);
         uint32_t mark = cache->table.entries[id].mark, score = mark & SCORE;
         if (score >= PASS || (score >= REUSE && is_borrowing(cache)))
-            requeue(cache, id, (mark & ~(uint32_t)FIELDS) | IN_MAIN);
+            promote(cache, id);
         else if (mark & TOUCHED)
             requeue(cache, id, mark - TOUCHED);
         else
@@ -230,9 +248,7 @@ static void move_boundary(alru_auto_state *state, ghost back, uint32_t rival_age
 static uint32_t readmit(alru_cache *cache, uint32_t note) {
     alru_auto_state *state = cache->state;
     ghost back = read_note(state, note);
-    uint32_t rival_age = UINT32_MAX;
-    if (length(cache, MAIN) > 0)
-        rival_age = alru_auto_age(state, cache->table.entries[main_victim(cache)].mark);
+    uint32_t rival_age = main_age(cache);
     uint32_t margin = back.origin == REUSED_ON_TRIAL ? FRESHER / 2 : FRESHER;
     bool is_fresh = back.age * margin < rival_age;
     move_boundary(state, back, rival_age, is_fresh);

@@ -122,16 +122,25 @@ class Auto(Policy):
             self.main.move_to_end(entry)
         return entry
 
-    def passes(self, score: int) -> bool:
-        return score >= PASS or (score >= REUSE and self.is_borrowing())
+    def main_age(self) -> int:
+        """The age of the entry that the main list would lose next."""
+        return self.age(self.main_victim().mark) if self.main else STAMPS - 1
+
+    def promote(self, entry: Entry) -> None:
+        """A full score takes its room along, unless it can replace a staler entry."""
+        mark = entry.mark
+        if mark & SCORE == SCORE and self.main_age() < self.age(mark) + NEAR:
+            self.set_target(self.target - self.step)
+        self.requeue(entry, mark & ~FIELDS | IN_MAIN)
 
     def victim(self, cache: Core) -> Entry:
         if self.is_lru:
             return next(iter(self.trial))
         while self.trial_is_full():
             entry = next(iter(self.trial))
-            if self.passes(entry.mark & SCORE):
-                self.requeue(entry, entry.mark & ~FIELDS | IN_MAIN)
+            score = entry.mark & SCORE
+            if score >= PASS or (score >= REUSE and self.is_borrowing()):
+                self.promote(entry)
             elif entry.mark & TOUCHED:
                 self.requeue(entry, entry.mark - TOUCHED)
             else:
@@ -188,7 +197,7 @@ class Auto(Policy):
     def readmit(self, note: int) -> int:
         """Learn from a ghost's return, and give the fields of its key's new mark."""
         origin, depth, age = self.read_note(note)
-        rival_age = self.age(self.main_victim().mark) if self.main else STAMPS - 1
+        rival_age = self.main_age()
         self.move_boundary(origin, depth, age, rival_age)
         is_admitted = self.is_fresh(origin, age, rival_age) or self.is_borrowing()
         return IN_MAIN if is_admitted else REUSE

@@ -102,13 +102,15 @@ def pattern_cases(capacity: int = 1000) -> list[Case]:
     start = -1 - workloads.zipf(10 * capacity, 5 * capacity)
     hot = np.arange(capacity // 2)
     new = np.arange(capacity, 101 * capacity)
+    scan = new[: 10 * capacity]
 
     def case(name: str, counted: Keys, *before: Keys) -> Case:
         keys = np.concatenate([start, *before, counted])
         return Case(name, keys, capacity, warmup=len(keys) - len(counted))
 
     return [
-        case("scan", hot, np.tile(hot, 10), new[: 10 * capacity]),
+        case("scan 20", hot, np.tile(hot, 20), scan),
+        case("scan 5", hot, np.tile(hot, 5), scan),
         case("loop", workloads.loop(60 * capacity, capacity * 6 // 5)),
         case("twice", np.stack([new, new - capacity * 3 // 10], axis=1).ravel()),
         case(

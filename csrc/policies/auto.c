@@ -15,9 +15,8 @@ enum {
     FIELDS = ALRU_AUTO_FIELDS,
     REUSE = ALRU_AUTO_REUSE,
     TURN = ALRU_AUTO_TURN,
-    FINE_BITS = 16, /* the extra fraction of the state's 64-bit members */
-    SIZE_SLACK =
-        16, /* `size` is within this part of the count, to keep division rare */
+    FINE_BITS = 16,  /* the extra fraction of the state's 64-bit members */
+    SIZE_SLACK = 16, /* `size` may be off by this part, to keep division rare */
 };
 
 enum {
@@ -35,8 +34,7 @@ enum {
      * find keys that all return well beyond its end. */
     FAR = TURN,
     FAR_DISCOUNT = 8,
-    /* A stride is 1 + ACCELERATION * target keys: one key matters less to a long list.
-     */
+    /* A stride is 1 + ACCELERATION * target keys: a long list needs longer ones. */
     ACCELERATION = 8,
     /* A ghost must be this many times fresher than the entry it would displace, or
      * half as many if it had been reused. One short gap can be luck. */
@@ -62,10 +60,11 @@ enum {
 
 typedef struct {
     uint32_t origin;
-    uint32_t depth; /* evictions from its list since its own */
-    uint32_t age;   /* misses since its last request */
+    uint32_t depth; /* turns of evictions from its list since its own */
+    uint32_t age;   /* turns of misses since its last request */
 } ghost;
 
+/* From the state's 64-bit form of a time or a length, and back. */
 static uint32_t coarse(uint64_t turns) {
     return (uint32_t)(turns >> FINE_BITS);
 }
@@ -132,7 +131,8 @@ static bool trial_is_full(const alru_cache *cache, uint32_t spared) {
     return trial * fine(TURN) >= state->target * all + spared * fine(TURN);
 }
 
-/* Whether the trial list holds room that the main list has yet to claim. */
+/* Whether the trial list holds room that the main list has yet to claim. Rounding and
+ * an entry's arrival can put it almost two over its target without that. */
 static bool is_borrowing(const alru_cache *cache) {
     return trial_is_full(cache, 2);
 }

@@ -21,7 +21,8 @@ enum {
 };
 
 enum {
-    /* The unit of time and of length: as many keys as the cache holds. */
+    /* The unit of length, and of time, which counts misses: as many keys as the cache
+     * holds. */
     ALRU_AUTO_TURN = 1 << 16,
     /* A hit this soon after the last request says little about the future. It scores
      * 1, and any other hit scores a whole reuse. */

@@ -14,7 +14,7 @@ from pathlib import Path
 from statistics import fmean
 from tempfile import TemporaryDirectory
 
-import libcachesim
+import libcachesim  # type: ignore[import-untyped]
 import numpy as np
 import theine
 from hit_cases import (

@@ -38,8 +38,10 @@ VARIANTS: dict[str, dict[str, str]] = {
     "admission by age": {"is_fresh || is_borrowing(cache)": "true"},
     "second reuse to pass": {"PASS = 2 * REUSE": "PASS = REUSE"},
     "burst discount": {"BURST = ALRU_AUTO_TURN / 32": "BURST = 0"},
+    "end of bursts in a long run": {"state->bursts_left-- > 0": "true"},
     "second round on trial": {"else if (mark & TOUCHED)": "else if (false)"},
     "taking room along": {"(mark & SCORE) == SCORE": "false"},
+    "keeping room from idle trial": {"&& trial_is_idle(cache)": "&& false"},
     "keeping a scan's start": {"keep_start_of_scan(cache);": ";"},
 }
 
@@ -91,7 +93,7 @@ def main() -> None:
     zipf, patterns = shifting_cases(), pattern_cases()
     lru = [100 * simulate(case.keys, "lru", case.capacity).hit_ratio for case in traces]
     columns = ["traces", "worst", "Zipf", *(case.name for case in patterns)]
-    print(f"{'switched off':26}", *(f"{column:>7}" for column in columns))
+    print(f"{'switched off':28}", *(f"{column:>7}" for column in columns))
     with TemporaryDirectory() as folder:
         for number, (name, edits) in enumerate(VARIANTS.items()):
             variant = build(edits, Path(folder, str(number)))
@@ -102,7 +104,7 @@ def main() -> None:
                 fmean(case.hit_ratio(variant) for case in zipf),
                 *(case.hit_ratio(variant) for case in patterns),
             ]
-            print(f"{name:26}", *(f"{ratio:7.2f}" for ratio in row), flush=True)
+            print(f"{name:28}", *(f"{ratio:7.2f}" for ratio in row), flush=True)
 
 
 if __name__ == "__main__":

@@ -54,16 +54,23 @@ def seasoned(alru, capacity):
 
 class TestLearning:
     @pytest.mark.parametrize("start", ["empty", "seasoned", "long trial"])
-    def test_a_scan_leaves_the_hot_set(self, alru, start):
+    @pytest.mark.parametrize("readings", [5, 20])
+    def test_a_scan_leaves_the_hot_set(self, alru, start, readings):
         cache = seasoned(alru, 1000) if start == "seasoned" else alru.Cache(1000)
         if start == "long trial":
             cache = reloaded(cache, numbers=[0, 0.9 * TURN, 0, 0])
             serve(cache, range(-3000, -1))
         hot = range(500)
-        serve(cache, [*hot] * 20)
+        serve(cache, [*hot] * readings)
         serve(cache, range(1000, 11_000))
         # A few of the scan's keys meet a ghost's fingerprint, and may enter main.
         assert sum(key not in cache for key in hot) <= (5 if start == "seasoned" else 0)
+
+    def test_an_idle_trial_list_does_not_feed_the_hot_set_to_a_scan(self, alru):
+        cache = alru.Cache(1000)
+        hot = range(800)
+        serve(cache, [*range(-3000, 0), *[*hot] * 10, *range(1000, 11_000)])
+        assert sum(key in cache for key in hot) >= 700
 
     @pytest.mark.parametrize("length", [210, 240, 400])
     def test_a_loop_longer_than_the_cache_keeps_it_full_of_hits(self, alru, length):

@@ -24,6 +24,11 @@ enum {
     LRU_CAPACITY = 8,
     /* The score that passes the trial. */
     PASS = 2 * REUSE,
+    /* Time stands still between misses, so that every hit looks like a burst. After a
+     * run of this part of the entries, plus LRU_CAPACITY, hits count in full. */
+    LONG_RUN = 16,
+    /* A trial list that is this part of the entries short of its target is idle. */
+    IDLE_SHORTFALL = 16,
     /* Neither list is ever so short that it cannot show its worth. */
     MIN_TARGET = TURN / 128,
     MAX_TARGET = TURN - MIN_TARGET,
@@ -117,11 +122,16 @@ static void set_target(alru_auto_state *state, int64_t target) {
     state->target = (uint64_t)(target < least ? least : target > most ? most : target);
 }
 
+static void give_main_a_slot(alru_auto_state *state) {
+    set_target(state, (int64_t)state->target - (int64_t)state->step);
+}
+
 static void count_miss(alru_auto_state *state, uint32_t count) {
     uint32_t drift = count > state->size ? count - state->size : state->size - count;
     if (drift > state->size / SIZE_SLACK)
         set_size(state, count);
     set_clock(state, state->clock + state->step);
+    state->bursts_left = LRU_CAPACITY + state->size / LONG_RUN;
 }
 
 /* Whether the trial list would reach its target with `spared` entries fewer. */
@@ -129,6 +139,13 @@ static bool trial_is_full(const alru_cache *cache, uint32_t spared) {
     const alru_auto_state *state = cache->state;
     uint64_t trial = length(cache, TRIAL), all = trial + length(cache, MAIN);
     return trial * fine(TURN) >= state->target * all + spared * fine(TURN);
+}
+
+/* Whether the trial list has long had no use for much of its target. */
+static bool trial_is_idle(const alru_cache *cache) {
+    const alru_auto_state *state = cache->state;
+    uint64_t trial = length(cache, TRIAL), all = trial + length(cache, MAIN);
+    return (trial + 2 + all / IDLE_SHORTFALL) * fine(TURN) < state->target * all;
 }
 
 /* Whether the trial list holds room that the main list has yet to claim. Rounding and
@@ -139,23 +156,27 @@ static bool is_borrowing(const alru_cache *cache) {
 
 /* Eviction */
 
-/* Turns the main list, which has an entry, until the last has no reuse left. */
-static alru_id main_victim(alru_cache *cache) {
-    for (;;) {
-        alru_id id = alru_list_back(&cache->table, MAIN);
-        uint32_t *mark = &cache->table.entries[id].mark;
-        if ((*mark & SCORE) < REUSE)
-            return id;
-        *mark -= REUSE;
-        alru_list_move_to_front(&cache->table, MAIN, id);
-    }
+static uint32_t last_mark(const alru_cache *cache, alru_id list) {
+    return cache->table.entries[alru_list_back(&cache->table, list)].mark;
+}
+
+/* Sends the main list's last entry round again, if it has a reuse to spend. */
+static bool spare_last(alru_cache *cache) {
+    if ((last_mark(cache, MAIN) & SCORE) < REUSE)
+        return false;
+    alru_id id = alru_list_back(&cache->table, MAIN);
+    cache->table.entries[id].mark -= REUSE;
+    alru_list_move_to_front(&cache->table, MAIN, id);
+    return true;
 }
 
 /* The age of the entry that the main list would lose next; ancient if it has none. */
 static uint32_t main_age(alru_cache *cache) {
     if (length(cache, MAIN) == 0)
         return UINT32_MAX;
-    return alru_auto_age(cache->state, cache->table.entries[main_victim(cache)].mark);
+    while (spare_last(cache))
+        continue;
+    return alru_auto_age(cache->state, last_mark(cache, MAIN));
 }
 
 /* An entry with a full score takes its room along, unless it can replace a staler one.
@@ -165,24 +186,39 @@ static void promote(alru_cache *cache, alru_id id) {
     uint32_t mark = cache->table.entries[id].mark;
     if ((mark & SCORE) == SCORE &&
         main_age(cache) < (uint64_t)alru_auto_age(state, mark) + NEAR)
-        set_target(state, (int64_t)state->target - (int64_t)state->step);
+        give_main_a_slot(state);
     requeue(cache, id, (mark & ~(uint32_t)FIELDS) | IN_MAIN);
 }
 
-static alru_id victim(alru_cache *cache) {
+/* Finds a better place for the trial list's last entry, if it has earned one. */
+static bool advance_trial(alru_cache *cache) {
+    alru_id id = alru_list_back(&cache->table, TRIAL);
+    uint32_t mark = cache->table.entries[id].mark, score = mark & SCORE;
+    if (score >= PASS || (score >= REUSE && is_borrowing(cache)))
+        promote(cache, id);
+    else if (mark & TOUCHED)
+        requeue(cache, id, mark - TOUCHED);
+    else
+        return false;
+    return true;
+}
+
+/* The same for the main list. A proven entry keeps its room from an idle trial list,
+ * which only a scan would fill. */
+static bool advance_main(alru_cache *cache) {
+    if ((last_mark(cache, MAIN) & SCORE) >= PASS && trial_is_idle(cache))
+        give_main_a_slot(cache->state);
+    return spare_last(cache);
+}
+
+static inline alru_id victim(alru_cache *cache) {
     if (((const alru_auto_state *)cache->state)->is_lru)
         return alru_list_back(&cache->table, TRIAL);
-    while (trial_is_full(cache, 0)) {
-        alru_id id = alru_list_back(&cache->table, TRIAL);
-        uint32_t mark = cache->table.entries[id].mark, score = mark & SCORE;
-        if (score >= PASS || (score >= REUSE && is_borrowing(cache)))
-            promote(cache, id);
-        else if (mark & TOUCHED)
-            requeue(cache, id, mark - TOUCHED);
-        else
-            return id;
+    for (;;) {
+        alru_id list = trial_is_full(cache, 0) ? TRIAL : MAIN;
+        if (!(list == TRIAL ? advance_trial(cache) : advance_main(cache)))
+            return alru_list_back(&cache->table, list);
     }
-    return main_victim(cache);
 }
 
 /* If a scan has filled the cache and turns out to be a loop, its first keys return

@@ -33,6 +33,7 @@ enum {
 /* The 64-bit members count turns with 16 more bits of fraction, so that one key
  * registers in a cache of any size. Times wrap; only their differences are used. */
 typedef struct {
+    int64_t bursts_left;  /* the hits until the next miss that may count as bursts */
     uint32_t now;         /* the clock as a stamp */
     bool is_lru;          /* then every entry is on trial, in exact order */
     uint32_t size;        /* about how many entries there are */
@@ -51,14 +52,16 @@ static inline uint32_t alru_auto_age(const alru_auto_state *state, uint32_t mark
 }
 
 static inline void alru_auto_hit(alru_cache *cache, alru_id id) {
-    const alru_auto_state *state = cache->state;
+    alru_auto_state *state = cache->state;
     if (state->is_lru) {
         alru_list_move_to_front(&cache->table, ALRU_AUTO_TRIAL, id);
         return;
     }
     uint32_t mark = cache->table.entries[id].mark;
     uint32_t score = mark & ALRU_AUTO_SCORE;
-    score += alru_auto_age(state, mark) < ALRU_AUTO_BURST ? 1 : ALRU_AUTO_REUSE;
+    bool may_burst = state->bursts_left-- > 0;
+    bool is_burst = may_burst & (alru_auto_age(state, mark) < ALRU_AUTO_BURST);
+    score += is_burst ? 1 : ALRU_AUTO_REUSE;
     score = score < ALRU_AUTO_SCORE ? score : ALRU_AUTO_SCORE;
     cache->table.entries[id].mark =
         state->now | (mark & ALRU_AUTO_IN_MAIN) | ALRU_AUTO_TOUCHED | score;

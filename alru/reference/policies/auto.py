@@ -34,6 +34,8 @@ BURST = TURN // 32
 REUSE = 4
 LRU_CAPACITY = 8
 PASS = 2 * REUSE
+LONG_RUN = 16
+IDLE_SHORTFALL = 16
 MIN_TARGET = TURN // 128
 MAX_TARGET = TURN - MIN_TARGET
 NEAR = TURN // 8
@@ -63,6 +65,7 @@ class Auto(Policy):
         self.history = History()
         self.evicted = [0, 0]  # from trial and from main: a step for each eviction
         self.is_lru = False  # then every entry is on trial, in exact order
+        self.bursts_left = 0  # the hits until the next miss that may count as bursts
         self.set_clock(0)
         self.set_size(0)
         self.set_target(0)
@@ -99,6 +102,7 @@ class Auto(Policy):
         if abs(count - self.size) > self.size // SIZE_SLACK:
             self.set_size(count)
         self.set_clock(self.clock + self.step)
+        self.bursts_left = LRU_CAPACITY + self.size // LONG_RUN
 
     def age(self, mark: int) -> int:
         return (self.now - (mark & ~FIELDS)) % STAMPS
@@ -109,22 +113,33 @@ class Auto(Policy):
         everything = trial + length(self.main)
         return (trial - spared) * TURN * FINE >= self.target * everything
 
+    def trial_is_idle(self) -> bool:
+        """Whether the trial list has long had no use for much of its target."""
+        everything = length(self.trial) + length(self.main)
+        return not self.trial_is_full(-2 - everything // IDLE_SHORTFALL)
+
     def is_borrowing(self) -> bool:
         """Whether the trial list holds room that the main list has yet to claim."""
         return self.trial_is_full(2)
 
     # Eviction
 
-    def main_victim(self) -> Entry:
-        """Turn the main list, which has an entry, until the last has no reuse left."""
-        while (entry := next(iter(self.main))).mark & SCORE >= REUSE:
-            entry.mark -= REUSE
-            self.main.move_to_end(entry)
-        return entry
+    def spare_last(self) -> bool:
+        """Send the main list's last entry round again, if it has a reuse to spend."""
+        entry = next(iter(self.main))
+        if entry.mark & SCORE < REUSE:
+            return False
+        entry.mark -= REUSE
+        self.main.move_to_end(entry)
+        return True
 
     def main_age(self) -> int:
         """The age of the entry that the main list would lose next."""
-        return self.age(self.main_victim().mark) if self.main else STAMPS - 1
+        if not self.main:
+            return STAMPS - 1
+        while self.spare_last():
+            pass
+        return self.age(next(iter(self.main)).mark)
 
     def promote(self, entry: Entry) -> None:
         """A full score takes its room along, unless it can replace a staler entry."""
@@ -133,19 +148,32 @@ class Auto(Policy):
             self.set_target(self.target - self.step)
         self.requeue(entry, mark & ~FIELDS | IN_MAIN)
 
+    def advance_trial(self) -> bool:
+        """Find a better place for the trial list's last entry, if it has earned one."""
+        entry = next(iter(self.trial))
+        score = entry.mark & SCORE
+        if score >= PASS or (score >= REUSE and self.is_borrowing()):
+            self.promote(entry)
+        elif entry.mark & TOUCHED:
+            self.requeue(entry, entry.mark - TOUCHED)
+        else:
+            return False
+        return True
+
+    def advance_main(self) -> bool:
+        """The same for the main list, where a proven entry keeps its room."""
+        if next(iter(self.main)).mark & SCORE >= PASS and self.trial_is_idle():
+            self.set_target(self.target - self.step)
+        return self.spare_last()
+
     def victim(self, cache: Core) -> Entry:
-        if self.is_lru:
-            return next(iter(self.trial))
-        while self.trial_is_full():
-            entry = next(iter(self.trial))
-            score = entry.mark & SCORE
-            if score >= PASS or (score >= REUSE and self.is_borrowing()):
-                self.promote(entry)
-            elif entry.mark & TOUCHED:
-                self.requeue(entry, entry.mark - TOUCHED)
-            else:
-                return entry
-        return self.main_victim()
+        while not self.is_lru:
+            if not self.trial_is_full():
+                if not self.advance_main():
+                    return next(iter(self.main))
+            elif not self.advance_trial():
+                break
+        return next(iter(self.trial))
 
     def keep_start_of_scan(self, count: int) -> None:
         """If a scan has filled the cache, bet that it is a loop."""
@@ -222,9 +250,13 @@ class Auto(Policy):
         if self.is_lru:
             self.trial.move_to_end(entry)
             return
-        mark = entry.mark
-        score = (mark & SCORE) + (1 if self.age(mark) < BURST else REUSE)
-        entry.mark = self.now | mark & IN_MAIN | TOUCHED | min(score, SCORE)
+        mark, now = entry.mark, self.now  # no calls, for speed
+        self.bursts_left -= 1
+        is_burst = self.bursts_left >= 0 and (now - (mark & ~FIELDS)) % STAMPS < BURST
+        score = (mark & SCORE) + (1 if is_burst else REUSE)
+        entry.mark = (
+            now | mark & IN_MAIN | TOUCHED | (score if score < SCORE else SCORE)
+        )
 
     def insert(self, cache: Core, entry: Entry) -> bool:
         self.count_miss(cache.count)

@@ -10,6 +10,9 @@ if TYPE_CHECKING:
 # The builtin may itself be replaced by a cached function, which must not recurse.
 length = len
 
+# As in functools, a lone argument of these types is its own key.
+BARE_KEYS = (int, str)
+
 # Separates positional from keyword arguments in a key.
 KEYWORDS = object()
 
@@ -36,6 +39,6 @@ def make_key(
     parts = (*args, KEYWORDS, *kwargs, *kwargs.values()) if kwargs else args
     if typed:
         return (*parts, *map(type, args), *map(type, kwargs.values()))
-    if length(parts) == 1 and (type(parts[0]) is int or type(parts[0]) is str):
+    if length(parts) == 1 and type(parts[0]) in BARE_KEYS:
         return parts[0]
     return parts

@@ -7,7 +7,7 @@ from typing import Any
 
 from alru._bound import MethodDescriptor
 from alru._checks import NO_INSTANCE
-from alru._keys import MISSING, make_key
+from alru._keys import BARE_KEYS, MISSING, length, make_key
 from alru.reference.store import Store
 
 Function = Callable[..., Any]
@@ -25,6 +25,7 @@ def _wrap(
     load: Load | None,
 ) -> Function:
     """One frame for each call, so that recursion goes as deep as with functools."""
+    is_elaborate = typed or key is not None
 
     def cached(*args: Any, **kwargs: Any) -> Any:
         if shared is not None:
@@ -36,7 +37,12 @@ def _wrap(
         if load is None and store.core.capacity == 0:  # as in functools, no hashing
             store.count_miss()
             return function(*args, **kwargs)
-        call_key = make_key(keyed, kwargs, typed, key)
+        if kwargs or is_elaborate:
+            call_key = make_key(keyed, kwargs, typed, key)
+        elif length(keyed) == 1 and type(keyed[0]) in BARE_KEYS:  # the same, but faster
+            call_key = keyed[0]
+        else:
+            call_key = keyed
         key_hash = hash(call_key)
         value = store.lookup(call_key, key_hash)
         if value is not MISSING:

@@ -74,14 +74,33 @@ class Store(Transactional):
 
     def lookup(self, key: Any, key_hash: int) -> Any:
         """Return the value, as a hit, or MISSING, which the caller counts."""
-        bucket = self.core.index.get(key_hash)
+        core = self.core
+        bucket = core.index.get(key_hash)
         if bucket is None:
             return MISSING
-        stored = bucket[0].key
-        if stored is key or (type(stored) is type(key) in _PLAIN and stored == key):
-            value = self._hit_plainly(bucket)
-            if value is not MISSING:
-                return value
+        entry = bucket[0]
+        if entry.key is not key and not (
+            type(entry.key) is type(key) in _PLAIN and entry.key == key
+        ):
+            return self._lookup_in_full(key, key_hash)
+        # `atomically`, cut down for speed to the commonest step. It releases nothing.
+        value = MISSING
+        with _guard.lock:
+            is_plain = not (self.busy or self.damaged or core.expiry or self.observer)
+            if is_plain and self.core.index.get(key_hash) is bucket:
+                try:
+                    self.busy = self.damaged = True
+                    core.policy.hit(entry)
+                    self._hits += 1
+                    self.damaged = False
+                finally:
+                    self.busy = False
+                value = entry.value
+        if self.deferred:
+            self.run_deferred()
+        return self._lookup_in_full(key, key_hash) if value is MISSING else value
+
+    def _lookup_in_full(self, key: Any, key_hash: int) -> Any:
         now = self._now()
         try:
             value = self._change(key, key_hash, self._hit, now)
@@ -89,27 +108,6 @@ class Store(Transactional):
             return self.peek(key, key_hash)
         if value is not MISSING and self.observer is not None:
             self.observer(key_hash)
-        return value
-
-    def _hit_plainly(self, bucket: Bucket) -> Any:
-        """`atomically` cut down to the commonest step, which releases no object."""
-        entry = bucket[0]
-        with _guard.lock:
-            core = self.core
-            if self.busy or self.damaged or core.expiry or self.observer is not None:
-                return MISSING
-            if core.index.get(entry.hash) is not bucket:
-                return MISSING
-            try:
-                self.busy = self.damaged = True
-                core.policy.hit(entry)
-                self._hits += 1
-                self.damaged = False
-            finally:
-                self.busy = False
-            value = entry.value
-        if self.deferred:
-            self.run_deferred()
         return value
 
     def _hit(self, entry: Entry | None, _: Bucket | None, now: float) -> Any:

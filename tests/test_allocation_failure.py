@@ -18,7 +18,7 @@ from keys import Colliding
 from operations import fresh_cache
 
 import alru
-from alru._backend import Replay, Store
+from alru._backend import Belady, Replay, Store
 
 FEATURES = {"ttl": 60, "getsizeof": bool}
 
@@ -130,6 +130,7 @@ ACTIONS = {
     "call with a keyword": called(1, 2, key=abs),
     "call with many arguments": called(*range(30)),
     "replay": replayed,
+    "belady": lambda _: partial(Belady, 4, 1000),
 }
 
 

@@ -78,6 +78,7 @@ alru_use_allocator(PyMem_RawRealloc, PyMem_RawFree)
 include "plan.pxi"
 include "search.pxi"
 include "release.pxi"
+include "tickets.pxi"
 include "store.pxi"
 include "collector.pxi"
 include "mapping.pxi"

@@ -5,7 +5,6 @@
 # makes it atomic, and only then release what left.
 
 cdef object MONOTONIC = time.monotonic
-cdef Py_ssize_t REVOCATIONS_KEPT = _keys.REVOCATIONS_KEPT
 
 cdef enum Write:
     OVERWRITE  # cache[key] = value
@@ -15,7 +14,7 @@ cdef enum Write:
 
 @cython.final
 @cython.trashcan(True)
-cdef class Store:
+cdef class Store(Tickets):
     cdef alru_cache cache
     cdef uint64_t hits, misses
     cdef uint64_t departed[2]  # by cause
@@ -26,11 +25,6 @@ cdef class Store:
     cdef bint is_featureless  # no default lifetime, weights or callback
     cdef readonly dict flights
     cdef public object owner
-    cdef Py_ssize_t in_flight
-    cdef uint64_t epoch  # a ticket is the epoch at which its computation began
-    cdef uint64_t oldest_valid
-    cdef dict revoked  # hash -> epoch, oldest first
-    cdef bint has_revoked
     cdef object __weakref__
 
     def __cinit__(self, plan, double ttl, bint sliding, getsizeof, on_evict, timer):
@@ -295,8 +289,7 @@ cdef class Store:
         cdef alru_cache detached = self.cache
         fresh.version = detached.version + 1
         self.cache = fresh
-        self.epoch += 1
-        self.oldest_valid = self.epoch
+        self.revoke_all()
         release_cache(detached)
 
     def load(self, list numbers not None, list rows not None):
@@ -326,49 +319,6 @@ cdef class Store:
             Py_INCREF(key)
             Py_INCREF(value)
         return True
-
-    # Computations in flight
-
-    cdef inline uint64_t begin_flight(self) noexcept:
-        self.in_flight += 1
-        return self.epoch
-
-    cdef inline void end_flight(self) noexcept:
-        self.in_flight -= 1
-        if self.in_flight == 0 and self.has_revoked:
-            self.has_revoked = False
-            PyDict_Clear(self.revoked)
-
-    cdef bint holds_good(self, Py_hash_t key_hash, uint64_t ticket) except -1:
-        if ticket < self.oldest_valid:
-            return False
-        return self.revoked.get(key_hash, 0) <= ticket
-
-    cdef inline int revoke(self, Py_hash_t key_hash) except -1:
-        return self.record_revocation(key_hash) if self.in_flight else 0
-
-    cdef int record_revocation(self, Py_hash_t key_hash) except -1:
-        """Allocates only ints and dict slots, which cannot start the collector."""
-        self.epoch += 1
-        self.has_revoked = True
-        self.revoked.pop(key_hash, None)
-        self.revoked[key_hash] = self.epoch
-        if len(self.revoked) > REVOCATIONS_KEPT:
-            for oldest in self.revoked:
-                break
-            self.oldest_valid = max(self.oldest_valid, <uint64_t>self.revoked.pop(oldest))
-        return 0
-
-    def begin(self):
-        ticket = <object>self.epoch
-        self.begin_flight()
-        return ticket
-
-    def end(self):
-        self.end_flight()
-
-    def is_current(self, Py_hash_t key_hash, uint64_t ticket):
-        return self.holds_good(key_hash, ticket)
 
     # Statistics
 

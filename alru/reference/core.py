@@ -10,8 +10,9 @@ from math import inf
 from typing import TYPE_CHECKING
 
 from alru._departures import EVICTED, EXPIRED
+from alru._keys import length
 from alru._plan import UNBOUNDED, Plan
-from alru.reference.entry import Entry, length
+from alru.reference.entry import Entry
 from alru.reference.expiry import Expiry
 from alru.reference.policies import create_policy
 

@@ -5,10 +5,6 @@ from __future__ import annotations
 from math import inf
 from typing import Any
 
-from alru._keys import length
-
-__all__ = ["Entry", "length"]
-
 
 class Entry:
     """Entries compare by identity, so holding them in a dict runs no user code."""

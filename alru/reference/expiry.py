@@ -10,7 +10,8 @@ from collections import deque
 from heapq import heapify, heappop, heappush
 from math import inf
 
-from alru.reference.entry import Entry, length
+from alru._keys import length
+from alru.reference.entry import Entry
 
 
 class Expiry:

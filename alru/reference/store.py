@@ -14,11 +14,12 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from alru import _guard
 from alru._checks import check_time, check_weight, too_large
 from alru._departures import EXPIRED, notify
-from alru._keys import MISSING, REVOCATIONS_KEPT
+from alru._keys import MISSING, length
 from alru._plan import POLICY_NUMBERS, Plan
 from alru.reference.core import Core
-from alru.reference.entry import Entry, length
+from alru.reference.entry import Entry
 from alru.reference.search import Bucket, search
+from alru.reference.tickets import Tickets
 from alru.reference.transaction import InterruptingError, Transactional
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ _TOO_LARGE: Any = object()
 _PLAIN = (int, str)  # comparing these runs no user's code
 
 
-class Store(Transactional):
+class Store(Transactional, Tickets):
     """What a `Cache` and a cached function are built on."""
 
     def __init__(
@@ -47,7 +48,8 @@ class Store(Transactional):
         on_evict: OnEvict | None,
         timer: Callable[[], float],
     ) -> None:
-        super().__init__(Core(plan, weighted=getsizeof is not None))
+        Transactional.__init__(self, Core(plan, weighted=getsizeof is not None))
+        Tickets.__init__(self)
         self.ttl = ttl
         self.sliding = sliding
         self.getsizeof = getsizeof
@@ -57,10 +59,6 @@ class Store(Transactional):
         self.owner: object = None  # the instance of a cached method, weakly if possible
         self.flights: dict[Any, Any] = {}
         self._hits = self._misses = self._evictions = self._expirations = 0
-        self._in_flight = 0
-        self._epoch = 0  # a ticket is the epoch at which its computation began
-        self._oldest_valid = 0
-        self._revoked: dict[int, int] = {}  # hash -> epoch, oldest first
 
     def __reduce__(self) -> tuple[Any, ...]:
         """An instance's cached results stay out of its pickles and deep copies."""
@@ -208,7 +206,7 @@ class Store(Transactional):
             if weight == inf or core.exceeds_capacity(weight):
                 return _TOO_LARGE
             if ticket is None:
-                self._revoke(key_hash)
+                self.revoke(key_hash)
             elif not self.is_current(key_hash, ticket):
                 return MISSING
             if entry and entry.deadline <= now:
@@ -249,7 +247,7 @@ class Store(Transactional):
         now = self._now()
 
         def step(entry: Entry | None, _: Bucket | None) -> Any:
-            self._revoke(key_hash)
+            self.revoke(key_hash)
             is_live = entry is not None and entry.deadline > now
             self.core.sweep(now)
             if entry is None or not is_live:
@@ -306,7 +304,7 @@ class Store(Transactional):
     def clear(self) -> None:
         def step() -> Core:
             old, self.core = self.core, Core(self.plan, self.core.weighted)
-            self._oldest_valid = self._epoch = self._epoch + 1
+            self.revoke_all()
             return old  # to be dropped outside the step
 
         self._step_or_defer(step)
@@ -327,33 +325,6 @@ class Store(Transactional):
             if not self._change(key, entry.hash, step, entry):
                 return False
         return True
-
-    # Computations in flight
-
-    def begin(self) -> int:
-        """Announce a computation and return its ticket. Pair it with `end`."""
-        with _guard.lock:
-            self._in_flight += 1
-            return self._epoch
-
-    def end(self) -> None:
-        with _guard.lock:
-            self._in_flight -= 1
-            if self._in_flight == 0:
-                self._revoked.clear()
-
-    def is_current(self, key_hash: int, ticket: int) -> bool:
-        """Whether nothing has invalidated the key since the ticket was issued."""
-        return self._revoked.get(key_hash, 0) <= ticket >= self._oldest_valid
-
-    def _revoke(self, key_hash: int) -> None:
-        if self._in_flight:
-            self._epoch += 1
-            self._revoked.pop(key_hash, None)
-            self._revoked[key_hash] = self._epoch
-            if length(self._revoked) > REVOCATIONS_KEPT:
-                oldest = self._revoked.pop(next(iter(self._revoked)))
-                self._oldest_valid = max(self._oldest_valid, oldest)
 
     # Statistics
 

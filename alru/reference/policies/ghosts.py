@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import OrderedDict
 
-from alru.reference.entry import length
+from alru._keys import length
 
 
 class Ghosts:

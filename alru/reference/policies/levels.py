@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import OrderedDict
 from typing import TYPE_CHECKING
 
-from alru.reference.entry import length
+from alru._keys import length
 from alru.reference.policies.policy import Policy
 
 if TYPE_CHECKING:

@@ -2,9 +2,10 @@
 
     python bench/replay.py [TRACE]...
 
-Without a trace it runs Zipf requests. Times are CPU time, the best of a few rounds.
-libcachesim can only replay from a file, so it gets its fastest format, uncompressed and
-in the page cache. alru is timed both from an array and from that same file.
+It runs Zipf requests, then each trace. Times are CPU nanoseconds a request, the best of
+a few rounds. alru replays an array. libcachesim replays a file, so it gets its fastest
+format, uncompressed and in the page cache. It runs with its defaults, and "tuned": with
+a hash table sized to the cache, in place of its default of 2^24 buckets.
 """
 
 from __future__ import annotations
@@ -34,47 +35,41 @@ def timed(replay: Callable[[], int]) -> tuple[float, int]:
     return time.process_time() - start, hits
 
 
-def peer_round(
-    policy: str, capacity: int, path: Path, requests: int
-) -> tuple[float, int]:
-    """Building the reader and the cache is not on the clock."""
-    reader = libcachesim.TraceReader(
-        str(path), libcachesim.TraceType.ORACLE_GENERAL_TRACE
-    )
-    cache = PEERS[policy](capacity, hashpower=max(capacity.bit_length() + 2, 16))
-    return timed(lambda: round(requests * (1 - cache.process_trace(reader)[0])))
-
-
 def compare(name: str, keys: Keys, policy: str, path: Path) -> None:
     capacity = int(SHARE * summarize(keys).distinct)
+
+    def peer(**options: int) -> tuple[float, int]:
+        """Building the reader and the cache is not on the clock."""
+        layout = libcachesim.TraceType.ORACLE_GENERAL_TRACE
+        reader = libcachesim.TraceReader(str(path), layout)
+        cache = PEERS[policy](capacity, **options)
+        return timed(lambda: round(len(keys) * (1 - cache.process_trace(reader)[0])))
+
     contestants: list[Callable[[], tuple[float, int]]] = [
-        lambda: peer_round(policy, capacity, path, len(keys)),
         lambda: timed(lambda: simulate(keys, policy, capacity).hits),
-        lambda: timed(lambda: simulate(read_trace(path), policy, capacity).hits),
+        peer,
+        lambda: peer(hashpower=max(capacity.bit_length() + 2, 16)),
     ]
     best, counts = [math.inf] * len(contestants), set()
     for _ in range(ROUNDS):
         for place, contestant in enumerate(contestants):
             seconds, hits = contestant()
-            best[place] = min(best[place], seconds)
+            best[place] = min(best[place], 1e9 * seconds / len(keys))
             counts.add(hits)
     if len(counts) > 1:
         raise SystemExit(f"{name}, {policy}: the hit counts differ: {counts}")
-    peer, array, file = (1e9 * seconds / len(keys) for seconds in best)
-    print(
-        f"| {name} | {policy} | {peer:.0f} | {array:.0f} ({peer / array:.1f}×)"
-        f" | {file:.0f} ({peer / file:.1f}×) |",
-        flush=True,
-    )
+    ours, *theirs = best
+    cells = " | ".join(f"{each:.0f} ({each / ours:.1f}×)" for each in theirs)
+    print(f"| {name} | {policy} | {ours:.0f} | {cells} |", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("traces", nargs="*", type=Path)
     traces = {path.name: read_trace(path) for path in parser.parse_args().traces}
-    print("| Trace | Policy | libcachesim, ns | alru, ns | alru with reading, ns |")
+    print("| Trace | Policy | alru | libcachesim | libcachesim, tuned |")
     print("|---|---|--:|--:|--:|")
-    for name, keys in (traces or {"zipf": workloads.zipf(5_000_000, 10**6)}).items():
+    for name, keys in {"zipf": workloads.zipf(5_000_000, 10**6), **traces}.items():
         records = np.zeros(len(keys), ORACLE_GENERAL)
         records["key"], records["size"], records["next"] = keys, 1, -1
         with tempfile.TemporaryDirectory() as folder:

@@ -20,7 +20,12 @@ PAPER_POLICIES = (
 )
 
 _COUNT = re.compile(r"([0-9]{1,3}(?:,[0-9]{3})+|[0-9][0-9_]*|[0-9]*\.[0-9]+)([km%]?)")
-_MULTIPLES: dict[str, int | Fraction] = {"": 1, "k": 1000, "m": 1_000_000, "%": Fraction(1, 100)}
+_MULTIPLES: dict[str, int | Fraction] = {
+    "": 1,
+    "k": 1000,
+    "m": 1_000_000,
+    "%": Fraction(1, 100),
+}
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import dropwhile
 
 from numpy.lib.format import MAGIC_PREFIX
 
@@ -47,6 +48,8 @@ _ALIASES = {
     "txt": "lines",
 }
 _BY_SUFFIX = {"lis": "arc", "jsonl": "jsonl", "ndjson": "jsonl"}
+_JSON_OBJECT = re.compile(r'\{\s*"')
+_JSON_DOCUMENT = re.compile(r'\[\s*\{|\{\s*"')  # read as jsonl, to be refused there
 _HEAD = 3 << 19  # whole records of every binary format
 
 
@@ -90,7 +93,7 @@ def detect_text(text: Text, name: str, reading: Reading) -> str:
     def mostly(is_record: Callable[[str], object]) -> bool:
         return sum(bool(is_record(line)) for line in sample) >= max(len(sample) / 2, 1)
 
-    if mostly(re.compile(r'\{\s*"').match) or sample[:1] in (["["], ["{"]):
+    if mostly(_JSON_OBJECT.match) or _JSON_DOCUMENT.match("".join(sample[:2])):
         return "jsonl"
     if reading.key is None:
         for format, reader in TEXT_READERS.items():
@@ -99,15 +102,19 @@ def detect_text(text: Text, name: str, reading: Reading) -> str:
     for suffix in suffixes:
         if suffix in _BY_SUFFIX:
             return _BY_SUFFIX[suffix]
-    if reading.key is None and _numbers_its_lines(sample):
+    untitled = list(dropwhile(lines.is_prose, sample))
+    if len(untitled) < len(sample) / 2:
+        untitled = sample
+    if reading.key is None and _numbers_its_lines(untitled):
         return "arc"
-    delimiter = tables.find_delimiter(text)
+    delimiter = tables.find_delimiter(text, reading)
     if delimiter or reading.key is not None or {"csv", "tsv"} & set(suffixes):
-        return "tsv" if delimiter == "\t" else "csv"
+        is_tabbed = delimiter == "\t" or (not delimiter and "tsv" in suffixes)
+        return "tsv" if is_tabbed else "csv"
     is_lirs = "*" in sample or {"trace", "trc"} & set(suffixes)
-    if is_lirs and all(map(lines.LIRS_LINE.fullmatch, sample)):
-        return "lirs" if any(line != "*" for line in sample) else "lines"
-    return "lines"
+    return (
+        "lirs" if is_lirs and all(map(lines.LIRS_LINE.fullmatch, untitled)) else "lines"
+    )
 
 
 def _numbers_its_lines(sample: list[str]) -> bool:

@@ -15,6 +15,7 @@ from alru.simulation.traces.reading import MOST_ALLOWED, Reading, excerpt, malfo
 from alru.simulation.traces.text import MAX_TITLE, Block, Text
 from alru.simulation.traces.words import (
     INTEGER,
+    heading_place,
     keys_of,
     likely_keys,
     named,
@@ -35,15 +36,21 @@ def _below_title(
             if place:
                 reading.notes.append(text.title_note(number))
             return text.blocks(number)
-        if reading.header is False or not _is_prose(line):
+        if reading.header is False or not is_prose(line):
             break
     return text.blocks()
 
 
-def _is_prose(line: str) -> bool:
-    opening = line.lstrip('"')[:1]
-    is_wordy = opening.isalpha() and sum(map(str.isdigit, line)) < len(line) / 2
-    return opening == "#" or (is_wordy and '] "' not in line)
+def is_prose(line: str) -> bool:
+    words = line.lstrip('"')
+    is_wordy = words[:1].isalpha() and sum(map(str.isdigit, line)) < len(line) / 2
+    is_remark = words.startswith(("#", "// ")) or _is_empty_row(line)
+    return is_remark or (is_wordy and '] "' not in line)
+
+
+def _is_empty_row(line: str) -> bool:
+    """As a spreadsheet saves a blank line."""
+    return not line.strip(",;\t")
 
 
 def read_lines(text: Text, reading: Reading) -> Iterator[Keys]:
@@ -51,13 +58,17 @@ def read_lines(text: Text, reading: Reading) -> Iterator[Keys]:
     sample = [_unquoted(line) for _, line in text.sample]
     rest = sample[min(MAX_TITLE, len(sample) // 2) :]
     are_integers = len(sample) > 2 and all(map(INTEGER.fullmatch, rest))
+    heading = heading_place(sample[: MAX_TITLE + 1])
+    if heading is not None and sample.count(sample[heading]) > 1:
+        heading = None  # a key like any other
 
     def is_record(line: str) -> bool:
         word = _unquoted(line)
         if are_integers:
             return bool(INTEGER.fullmatch(word))
-        is_name = likely_keys([word]) and sample.count(word) == 1
-        return not (is_name or word.startswith("# "))
+        if heading is not None:
+            return word not in sample[: heading + 1]
+        return not word.startswith("# ")
 
     if reading.header and text.sample:
         blocks = text.blocks(text.sample[0][0] + 1)
@@ -67,18 +78,13 @@ def read_lines(text: Text, reading: Reading) -> Iterator[Keys]:
         if (keys := plain_integers(block.text)) is not None:
             yield keys
             continue
-        if are_integers and (stray := _first_stray(block)):
-            reading.notes.append(stray)
-            are_integers = False
+        for number, line in block.lines() if are_integers else ():
+            if not _unquoted(line).lstrip("-").isdigit():
+                reading.note_stray(number, line)
+                are_integers = False
+                break
         words = [line for _, line in block.lines()]
         yield keys_of(list(map(_unquoted, words)) if '"' in block.text else words)
-
-
-def _first_stray(block: Block) -> str | None:
-    for number, line in block.lines():
-        if not _unquoted(line).lstrip("-").isdigit():
-            return f"line {number} is not an integer but counts: {excerpt(line)}"
-    return None
 
 
 def _unquoted(line: str) -> str:
@@ -90,7 +96,7 @@ def read_lirs(text: Text, reading: Reading) -> Iterator[Keys]:
     for block in _below_title(text, reading, LIRS_LINE.fullmatch):
         if (keys := plain_integers(block.text)) is None:
             hint = "a block number (for other keys, give --format lines)"
-            words = [match[0] for _, match in _matches(block, LIRS_LINE, hint)]
+            words = [match[0] for match in _matches(block, LIRS_LINE, hint)]
             keys = np.array([int(word) for word in words if word[0] != "*"], np.int64)
         yield keys
 
@@ -98,21 +104,20 @@ def read_lirs(text: Text, reading: Reading) -> Iterator[Keys]:
 def read_arc(text: Text, reading: Reading) -> Iterator[Keys]:
     """`start count ignored number`, which stands for `count` consecutive blocks."""
     for block in _below_title(text, reading, ARC_LINE.fullmatch):
-        if not _ARC_BLOCK.fullmatch(block.text):
-            list(
-                _matches(block, ARC_LINE, "'start count ignored number'")
-            )  # says where
-        if not block.text.strip():
+        lines = block.text
+        if not _ARC_BLOCK.fullmatch(lines):
+            matches = _matches(block, ARC_LINE, "'start count ignored number'")
+            lines = "\n".join(match[0] for match in matches)
+        if not lines:
             continue
-        starts, counts, _, _ = (
-            np.fromstring(block.text, np.int64, sep=" ").reshape(-1, 4).T
-        )
+        starts, counts, _, _ = np.fromstring(lines, np.int64, sep=" ").reshape(-1, 4).T
         counts = np.minimum(counts, MOST_ALLOWED + 1)  # so that the sum cannot overflow
         ends = np.cumsum(counts)
         total = reading.wanted(int(ends[-1]))
         if total > reading.room:
             culprit = np.searchsorted(ends, reading.room, side="right")
-            raise reading.too_long(f"line {list(block.lines())[culprit][0]}")
+            numbers = [n for n, line in block.lines() if not _is_empty_row(line)]
+            raise reading.too_long(f"line {numbers[culprit]}")
         offsets = starts - (ends - counts)
         for step in steps(0, total):
             times = np.arange(step.start, step.stop)
@@ -121,11 +126,12 @@ def read_arc(text: Text, reading: Reading) -> Iterator[Keys]:
 
 def _matches(
     block: Block, pattern: re.Pattern[str], expected: str
-) -> Iterator[tuple[int, re.Match[str]]]:
+) -> Iterator[re.Match[str]]:
     for number, line in block.lines():
-        if not (match := pattern.fullmatch(line)):
+        if match := pattern.fullmatch(line):
+            yield match
+        elif not _is_empty_row(line):
             raise malformed(number, f"expected {expected}, found {excerpt(line)}")
-        yield number, match
 
 
 @dataclass(frozen=True)
@@ -142,7 +148,7 @@ class Log:
         unwanted = "skipped {} other than " + " or ".join(methods)
         for block in _below_title(text, reading, self.pattern.fullmatch):
             words = []
-            for _, match in _matches(block, self.pattern, self.layout):
+            for match in _matches(block, self.pattern, self.layout):
                 if match["key"] is None:
                     reading.tallies["skipped {} with no URL"] += 1
                 elif methods and match["method"].upper() not in methods:
@@ -182,7 +188,7 @@ TWITTER = Log(  # some of Twitter's keys have commas in them
     re.compile(
         rf'"?{_TIME}"?([,;\t]) ?"?(?P<key>.+?)"?(?:\1 ?"?[0-9]+"?){{2}}\1[^,;\t]*\1 ?"?'
         r"(?P<method>(?i:gets?|set|add|replace|cas|append|prepend|delete|incr|decr))"
-        r'"?\1 ?"?-?[0-9]+"?'
+        r'"? ?\1 ?"?-?[0-9]+"?\1*'
     ),
     methods=("get", "gets"),
 )
@@ -207,6 +213,8 @@ def read_jsonl(text: Text, reading: Reading) -> Iterator[Keys]:
 
 
 def _json_object(number: int, line: str) -> dict[str, Any]:
+    if line[0] == "[":
+        raise malformed(number, "a JSON array; write one object a line (jq -c '.[]')")
     try:
         record = json.loads(line)
     except (ValueError, RecursionError) as error:

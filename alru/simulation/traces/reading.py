@@ -26,6 +26,9 @@ class Reading:
     notes: list[str] = field(default_factory=list)
     tallies: Counter[str] = field(default_factory=Counter)  # a note's template: lines
 
+    def note_stray(self, line: int, word: str) -> None:
+        self.notes.append(f"line {line} is not an integer, but counts: {excerpt(word)}")
+
     def tallied(self) -> list[str]:
         return [
             note.replace("{}", counted(n, "line"), 1)

@@ -7,7 +7,7 @@ import io
 import re
 from collections.abc import Iterator
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from alru.simulation.traces.reading import Reading, TraceError, excerpt, malformed
 from alru.simulation.traces.source import Source
@@ -64,16 +64,20 @@ class _Utf8OrLegacy(codecs.BufferedIncrementalDecoder):
     Either way unequal bytes stay unequal, so a wrong code page changes no count.
     """
 
-    encoding: str | None = None
+    def __init__(self, notes: list[str]) -> None:
+        super().__init__()
+        self.encoding: str | None = None
+        self._notes = notes
 
-    def _buffer_decode(self, data: bytes, errors: str, final: bool) -> tuple[str, int]:  # type: ignore[override]
+    def _buffer_decode(self, data: Any, errors: str, final: bool) -> tuple[str, int]:
         if self.encoding is None:
             try:
                 text, used = codecs.utf_8_decode(data, "strict", final)
             except UnicodeDecodeError:
-                self.encoding = (
-                    "utf-8" if data.startswith(codecs.BOM_UTF8) else "cp1252"
-                )
+                self.encoding = "utf-8"
+                if not data.startswith(codecs.BOM_UTF8):
+                    self.encoding = "cp1252"
+                    self._notes.append("not UTF-8, so read as cp1252 (see --encoding)")
             else:
                 self.encoding = None if text.isascii() else "utf-8"
                 return text, used
@@ -86,19 +90,17 @@ class Text:
     """A trace's lines. `sample` has the first ones, to detect its layout from."""
 
     def __init__(self, source: Source, encoding: str | None, reading: Reading) -> None:
-        self._reading = reading
-        self._blocks = self._decode(
-            source, encoding or wide_encoding(source.peek(4096))
-        )
+        encoding = encoding or wide_encoding(source.peek(4096))
+        self._blocks = _fruitful(_decode(source, encoding, reading), reading)
         self._sampled: list[Block] = []
-        self.untrimmed_sample: list[tuple[int, str]] = []
+        sample: list[tuple[int, str]] = []
         for block in self._blocks:
             self._sampled.append(block)
             lines = enumerate(block.text.split("\n"), block.first)
-            self.untrimmed_sample += (pair for pair in lines if pair[1].strip(PADDING))
-            if len(self.untrimmed_sample) >= SAMPLE_LINES or source.offset > MAX_LINE:
+            sample += (pair for pair in lines if pair[1].strip(PADDING))
+            if len(sample) >= SAMPLE_LINES or (sample and source.offset > MAX_LINE):
                 break
-        del self.untrimmed_sample[SAMPLE_LINES:]
+        self.untrimmed_sample = sample[:SAMPLE_LINES]
         self.sample = [(n, line.strip(PADDING)) for n, line in self.untrimmed_sample]
         self.last_line = 0  # of the block that was handed out last
 
@@ -114,35 +116,44 @@ class Text:
     def title_note(self, line: int) -> str:
         return f"skipped the title above line {line}: {excerpt(self.sample[0][1])}"
 
-    def _decode(self, source: Source, encoding: str | None) -> Iterator[Block]:
-        kind = codecs.getincrementaldecoder(encoding) if encoding else _Utf8OrLegacy
-        decoder = io.IncrementalNewlineDecoder(kind(), translate=True)
-        line, unfinished, barren, requests = 1, "", 0, 0
-        while True:
-            data = source.read()
-            try:
-                text = unfinished + decoder.decode(data, final=not data)
-            except UnicodeError as error:
-                raise _undecodable(error, encoding, line) from None
-            if not data:
-                text = text.removesuffix("\x1a") + "\n"  # DOS ends files so
-            whole, newline, unfinished = text.rpartition("\n")
-            if max(text.find("\n"), len(unfinished)) > MAX_LINE:
-                raise malformed(line, f"longer than {MAX_LINE:,} characters")
-            if "\0" in text:
-                line += text.count("\n", 0, text.index("\0"))
-                raise malformed(line, "a zero byte: the file is damaged, or not text")
-            if newline:  # files joined by `cat` have marks in the middle too
-                yield Block(line, whole.replace("\ufeff", "") + newline)
-                line += whole.count("\n") + 1
-            if not data:
-                return
-            barren = (
-                barren + len(whole) + 1 if requests == self._reading.requests else 0
-            )
-            requests = self._reading.requests
-            if barren > MAX_BARREN:
-                raise malformed(line, f"no request in {MAX_BARREN:,} characters")
+
+def _decode(source: Source, encoding: str | None, reading: Reading) -> Iterator[Block]:
+    decoder = io.IncrementalNewlineDecoder(
+        codecs.getincrementaldecoder(encoding)()
+        if encoding
+        else _Utf8OrLegacy(reading.notes),
+        translate=True,
+    )
+    line, unfinished, is_last = 1, "", False
+    while not is_last:
+        data = source.read()
+        is_last = not data
+        try:
+            text = unfinished + decoder.decode(data, final=is_last)
+        except UnicodeError as error:
+            raise _undecodable(error, encoding, line) from None
+        if is_last:
+            text = text.removesuffix("\x1a") + "\n"  # DOS ends files so
+        whole, newline, unfinished = text.rpartition("\n")
+        if max(text.find("\n"), len(unfinished)) > MAX_LINE:
+            raise malformed(line, f"longer than {MAX_LINE:,} characters")
+        if "\0" in text:
+            line += text.count("\n", 0, text.index("\0"))
+            raise malformed(line, "a zero byte: the file is damaged, or not text")
+        if newline:  # files joined by `cat` have marks in the middle too
+            yield Block(line, whole.replace("\ufeff", "") + newline)
+            line += whole.count("\n") + 1
+
+
+def _fruitful(blocks: Iterator[Block], reading: Reading) -> Iterator[Block]:
+    """Refuse a small file that expands into endless blank or skipped lines."""
+    barren = 0
+    for block in blocks:
+        requests = reading.requests
+        if barren > MAX_BARREN:
+            raise malformed(block.first, f"no request in {MAX_BARREN:,} characters")
+        yield block
+        barren = barren + len(block.text) if reading.requests == requests else 0
 
 
 def _undecodable(error: UnicodeError, encoding: str | None, line: int) -> TraceError:

@@ -65,3 +65,13 @@ def likely_keys(names: Sequence[str]) -> list[int]:
     """Where the names are that mean a key. "key" itself beats the others."""
     known = [i for i, name in enumerate(names) if folded(name) in KEY_NAMES]
     return named(names, "key") or known
+
+
+def heading_place(column: Sequence[str]) -> int | None:
+    """Where a lone column has a name such as "key", with only a title above it."""
+    for place, word in enumerate(column):
+        if likely_keys([word]):
+            return place
+        if " " not in word or word in column[place + 1 :]:
+            break
+    return None

@@ -9,6 +9,7 @@ from alru._native.core import (
     MappingSlots,
     Replay,
     Store,
+    claim_methods,
     memoize,
     memoize_method,
 )
@@ -25,3 +26,8 @@ __all__ = ["Belady", "MappingBase", "Replay", "Store", "memoize", "memoize_metho
 
 class MappingBase(MappingSlots, MutableMapping["K", "V"]):
     __slots__ = ()
+
+    def __init_subclass__(cls, **options: object) -> None:
+        super().__init_subclass__(**options)
+        if MappingBase in cls.__bases__:  # any lower, they would hide a mixin's
+            claim_methods(cls)

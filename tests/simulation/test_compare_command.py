@@ -110,7 +110,8 @@ def test_no_cache_is_recommended_where_none_hits(compare, tmp_path):
     ("hits", "expected"),
     [
         ({"auto": [500, 900], "arc": [600, 900], "belady": [999, 999]}, ("auto", 20)),
-        ({"auto": [500, 900], "arc": [860, 890]}, ("arc", 10)),
+        ({"auto": [500, 900], "arc": [896, 897]}, ("arc", 10)),
+        ({"auto": [960, 999]}, ("auto", 20)),
         ({"auto": [100, 500], "arc": [100, 504]}, ("auto", 20)),
         ({"auto": [100, 500], "arc": [100, 506]}, ("arc", 20)),
         ({"belady": [999, 999]}, ("lru", 20)),

@@ -238,3 +238,9 @@ def test_methods_choose_a_logs_lines():
 )
 def test_nothing_is_decided_silently(data, note):
     assert note in load(data).notes
+
+
+def test_text_read_as_integers_is_pointed_out():
+    (note,) = load("123\n456\n", "int32le").notes
+    assert "looks like text" in note
+    assert not load(FILES["int32le"], "int32le").notes

@@ -16,7 +16,13 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemaining
 import alru
 from alru.cli.compare import report
 from alru.cli.compare.comparison import Comparison
-from alru.cli.compare.options import DEFAULT_POLICIES, PAPER_POLICIES, configure
+from alru.cli.compare.options import (
+    DEFAULT_PERCENTS,
+    DEFAULT_POLICIES,
+    PAPER_PERCENTS,
+    PAPER_POLICIES,
+    configure,
+)
 from alru.simulation import Summary, Trace, load_trace, summarize, sweep
 from alru.simulation.replay import policy_name
 from alru.simulation.sweeps import BEST_BETA, available_cores, is_best_beta
@@ -85,11 +91,10 @@ def _policies(arguments: Namespace) -> list[str]:
 def _capacities(arguments: Namespace, summary: Summary) -> list[int]:
     if arguments.size:
         return sorted({size.of(summary.distinct) for size in arguments.size})
-    if arguments.paper:
-        percents, keys, least = list(range(1, 11)), summary.distinct, 2  # for LRU(m)
-    else:
-        percents, keys, least = [1, 3, 10, 30], min(summary.distinct, _MOST_KEYS), 1
-    return sorted({max(keys * percent // 100, least) for percent in percents})
+    if arguments.paper:  # LRU(m) needs an entry for each of its two levels
+        return sorted({max(summary.distinct * n // 100, 2) for n in PAPER_PERCENTS})
+    keys = min(summary.distinct, _MOST_KEYS)
+    return sorted({max(keys * n // 100, 1) for n in DEFAULT_PERCENTS})
 
 
 def _check_plot(arguments: Namespace) -> None:
@@ -144,7 +149,7 @@ def _introduce(
         report.say(console, f"  {note}")
     report.say(console, report.describe(summary))
     if warmup:
-        report.say(console, f"The first {warmup:,} only warm the cache up.")
+        report.say(console, f"Warm-up, not counted below: {warmup:,}")
 
 
 def _progress(console: Console) -> Progress:

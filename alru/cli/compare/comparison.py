@@ -9,10 +9,10 @@ from alru.simulation.replay import BELADY
 
 # Another policy must save this share of auto's misses to be recommended, since auto
 # keeps adapting after the trace ends.
-_AUTO_MARGIN = 0.01
+AUTO_MARGIN = 0.01
 
-# A smaller cache is recommended if it gets this share of the largest one's hits.
-_ENOUGH = 0.95
+# A smaller cache is recommended unless a larger one saves this share of its misses.
+SIZE_MARGIN = 0.05
 
 
 @dataclass(frozen=True)
@@ -42,11 +42,11 @@ class Comparison:
     def recommendation(self) -> Result:
         """The best policy at the smallest size that does nearly as well as any."""
         choices = [self._choice(column) for column in range(len(self.capacities))]
-        most = max(choice.hits for choice in choices)
-        return next(choice for choice in choices if choice.hits >= _ENOUGH * most)
+        fewest = min(choice.misses for choice in choices)
+        return next(c for c in choices if c.misses * (1 - SIZE_MARGIN) <= fewest)
 
     def _choice(self, column: int) -> Result:
         def cost(result: Result) -> float:
-            return result.misses * (1 - _AUTO_MARGIN * (result.policy == "auto"))
+            return result.misses * (1 - AUTO_MARGIN * (result.policy == "auto"))
 
         return min([self.lru[column], *self.contenders(column)], key=cost)

@@ -14,6 +14,8 @@ from alru.simulation.traces import FORMATS, MAX_REQUESTS
 from alru.simulation.workloads import WORKLOADS
 
 DEFAULT_POLICIES = ("auto", "lru", "fifo", "klru:k=2", "arc", BEST_BETA, "belady")
+DEFAULT_PERCENTS = (1, 3, 10, 30)
+PAPER_PERCENTS = range(1, 11)
 PAPER_POLICIES = (
     *("lru", "fifo", "random:seed=1", "climb"),
     *("klru:k=2", "lrum:shares=1+3", "arc", BEST_BETA),

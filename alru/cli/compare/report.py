@@ -14,10 +14,11 @@ from rich.table import Table
 from rich.text import Text
 
 from alru.cli import printable
-from alru.cli.compare.comparison import Comparison
+from alru.cli.compare.comparison import AUTO_MARGIN, SIZE_MARGIN, Comparison
 from alru.simulation import Result, Summary
 from alru.simulation.replay import BELADY
 from alru.simulation.sweeps import BEST_BETA
+from alru.simulation.traces.reading import counted
 
 _FIELDS = ("policy", "capacity", "requests", "hits", "hit_ratio")
 _COLUMN_WIDTH = 15  # as in "100.00% +10.0%", and a gap
@@ -47,7 +48,8 @@ def say(console: Console, line: str = "", style: str = "") -> None:
 def describe(summary: Summary) -> str:
     alpha = summary.zipf_alpha
     return (
-        f"{summary.requests:,} requests, {summary.distinct:,} distinct keys,"
+        f"{counted(summary.requests, 'request')},"
+        f" {counted(summary.distinct, 'distinct key')},"
         f" {summary.share_seen_once:.1%} of them seen once"
         + ("" if alpha is None else f", Zipf exponent {alpha:.2f}")
     )
@@ -131,10 +133,10 @@ def _reasons(comparison: Comparison, choice: Result) -> Iterator[str]:
     yield f"It hits {choice.hit_ratio:.1%} of requests{against}."
     rivals = comparison.contenders(comparison.capacities.index(choice.capacity))
     if any(rival.hits > choice.hits for rival in rivals):
-        yield "No other policy saves 1% of its misses, and it needs no tuning."
+        yield f"It tunes itself, and no other saves {AUTO_MARGIN:.0%} of its misses."
     summary = comparison.summary
     ceiling = 1 - summary.distinct / summary.requests
     if choice.capacity != comparison.capacities[-1]:
-        yield "That is at least 95% of the hits at any larger size here."
+        yield f"No larger size here saves {SIZE_MARGIN:.0%} of its misses."
     elif choice.requests == summary.requests and ceiling > choice.hit_ratio + 0.01:
         yield f"A cache of all {summary.distinct:,} keys would hit {ceiling:.1%}."

@@ -25,7 +25,7 @@ from alru.simulation.traces.reading import (
     TraceError,
 )
 from alru.simulation.traces.source import Source, expand
-from alru.simulation.traces.text import Text
+from alru.simulation.traces.text import Text, is_text
 
 __all__ = ["FORMATS", "MAX_REQUESTS", "Trace", "TraceError", "load_trace", "read_trace"]
 
@@ -112,6 +112,8 @@ def _start(
         format = formats.detect_binary(source, name)
     if format in formats.BINARY_READERS:
         _check_options(format, reading)
+        if (head := source.peek(4096)).isascii() and is_text(head):
+            reading.notes.append(f"this looks like text, but was read as {format}")
         return format, formats.BINARY_READERS[format](source, reading)
     text = Text(source, encoding, reading)
     format = format or formats.detect_text(text, name, reading)

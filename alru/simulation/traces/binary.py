@@ -157,7 +157,7 @@ def _is_noise(words: NDArray[np.uint32]) -> bool:
 
 
 def is_big_endian(head: bytes, bits: int) -> bool | None:
-    """Known from which end of the keys is padding. It changes no hit count."""
+    """Known from which end of the keys is padding. A wrong guess merges no keys."""
     size = bits // 8
     first, last = (set(head[start::size]) <= {0, 255} for start in (0, size - 1))
     return None if first == last else first

@@ -61,7 +61,7 @@ def is_text(head: bytes) -> bool:
 class _Utf8OrLegacy(codecs.BufferedIncrementalDecoder):
     """Settles on UTF-8 or Windows-1252 at the first bytes beyond ASCII.
 
-    Either way unequal bytes stay unequal, so a wrong code page changes no count.
+    Either way unequal bytes stay unequal, so a wrong code page merges no keys.
     """
 
     def __init__(self, notes: list[str]) -> None:

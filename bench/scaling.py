@@ -3,6 +3,7 @@
     python bench/scaling.py [--words] [--items N] [options for alru compare]
 
 The traces are Zipf requests, one key a line, written to a temporary folder. Needs Unix.
+Without options, four policies run at one size.
 """
 
 from __future__ import annotations
@@ -17,6 +18,8 @@ from pathlib import Path
 
 from alru.simulation import workloads
 
+POLICIES = ("auto", "lru", "arc", "belady")
+USUAL = ["--size=10%", *(f"--policy={policy}" for policy in POLICIES)]
 PART = 1_000_000  # requests generated at once, since a child inherits our peak memory
 
 
@@ -58,7 +61,7 @@ def main() -> None:
         path = Path(folder, "keys.txt")
         for parts in (range(5), range(5, 50)):
             extend(path, parts, arguments.items, template)
-            measure(path, parts.stop * PART, options)
+            measure(path, parts.stop * PART, options or USUAL)
 
 
 if __name__ == "__main__":

@@ -244,3 +244,7 @@ def test_text_read_as_integers_is_pointed_out():
     (note,) = load("123\n456\n", "int32le").notes
     assert "looks like text" in note
     assert not load(FILES["int32le"], "int32le").notes
+
+
+def test_a_line_of_no_break_spaces_is_a_key():
+    assert pattern(load("a b\nc d\n\xa0\xa0\n")) == [0, 1, 2]

@@ -12,7 +12,7 @@ import numpy as np
 
 from alru.simulation.keys import Keys, steps
 from alru.simulation.traces.reading import MOST_ALLOWED, Reading, excerpt, malformed
-from alru.simulation.traces.text import MAX_TITLE, Block, Text
+from alru.simulation.traces.text import MAX_TITLE, PADDING, Block, Text
 from alru.simulation.traces.words import (
     INTEGER,
     heading_place,
@@ -83,7 +83,9 @@ def read_lines(text: Text, reading: Reading) -> Iterator[Keys]:
                 reading.note_stray(number, line)
                 are_integers = False
                 break
-        words = [line for _, line in block.lines()]
+        words = [
+            word for line in block.text.split("\n") if (word := line.strip(PADDING))
+        ]
         yield keys_of(list(map(_unquoted, words)) if '"' in block.text else words)
 
 

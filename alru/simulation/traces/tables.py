@@ -126,7 +126,7 @@ def find_delimiter(text: Text, reading: Reading) -> str | None:
     if agreements[best] > 0.5:
         return best
     # Keys have spaces in them too, so it takes a time, a name or --key as well.
-    rows = [Row(number, line.split()) for number, line in text.sample]
+    rows = [Row(number, re.split(" +", line)) for number, line in text.sample]
     if _agreement(rows) <= 0.5:
         return None
     is_timed = (

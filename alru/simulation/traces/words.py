@@ -17,6 +17,7 @@ INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
 # since it often numbers the rows.
 KEY_NAMES = ("key", "cachekey", "objid", "objectid", "lbn", "url", "uri", "requesturi")
 
+_EMPTY_DIGEST = blake2b(digest_size=8)
 _LEADING_ZERO = re.compile(r"\n0[0-9]")
 
 
@@ -34,18 +35,21 @@ def plain_integers(text: str) -> Keys | None:
 
 def keys_of(words: Sequence[str]) -> Keys:
     """Integers stay as they are. Other words are hashed, so that none need be kept."""
-    keys = plain_integers("\n".join(words))
-    if keys is not None and len(keys) == len(words) and all(map(str.isdigit, words)):
-        return keys
-    distinct = {word: _key_of(word) for word in set(words)}
-    return np.fromiter(map(distinct.__getitem__, words), np.int64, len(words))
+    if all(map(str.isdigit, words)):
+        keys = plain_integers("\n".join(words))
+        if keys is not None:
+            return keys
+    return np.frombuffer(b"".join(map(_key_bytes, words)), "<i8").astype(np.int64)
 
 
-def _key_of(word: str) -> int:
-    if INTEGER.fullmatch(word) and -(2**63) <= (number := int(word)) < 2**63:
-        return number
-    digest = blake2b(word.encode("utf-8", "surrogatepass"), digest_size=8).digest()
-    return int.from_bytes(digest, "little", signed=True)
+def _key_bytes(word: str) -> bytes:
+    if word < ":" and INTEGER.fullmatch(word):  # most words sort after the digits
+        number = int(word)
+        if -(2**63) <= number < 2**63:
+            return number.to_bytes(8, "little", signed=True)
+    digest = _EMPTY_DIGEST.copy()  # much faster than making one
+    digest.update(word.encode("utf-8", "surrogatepass"))
+    return digest.digest()
 
 
 def folded(name: str) -> str:

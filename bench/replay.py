@@ -17,7 +17,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-import libcachesim
+import libcachesim  # type: ignore[import-untyped]
 import numpy as np
 
 from alru.simulation import read_trace, simulate, summarize, workloads

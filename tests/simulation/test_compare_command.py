@@ -124,7 +124,7 @@ def test_the_recommendation(hits, expected):
     rows = {policy: row(policy, counts) for policy, counts in hits.items()}
     summary = Summary(1000, 30, 0, None)
     choice = Comparison(
-        "", summary, [10, 20], rows, row("lru", [1, 2])
+        "", summary, [10, 20], rows, row("lru", [0, 2])
     ).recommendation()
     assert (choice.policy, choice.capacity) == expected
 

@@ -42,6 +42,7 @@ class Comparison:
     def recommendation(self) -> Result:
         """The best policy at the smallest size that does nearly as well as any."""
         choices = [self._choice(column) for column in range(len(self.capacities))]
+        choices = [choice for choice in choices if choice.hits] or choices
         fewest = min(choice.misses for choice in choices)
         return next(c for c in choices if c.misses * (1 - SIZE_MARGIN) <= fewest)
 

@@ -11,7 +11,7 @@ enum {
 
 /* How many entries an index of this size may hold. */
 static uint64_t index_room(uint64_t buckets) {
-    return buckets <= SPARSE_BUCKETS ? buckets / 4 : buckets * 2 / 3;
+    return buckets <= SPARSE_BUCKETS ? buckets / 3 : buckets * 2 / 3;
 }
 
 static bool grow_index(alru_table *table, uint64_t wanted) {

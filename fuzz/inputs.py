@@ -16,8 +16,7 @@ with atheris.instrument_imports():
     import alru._state
 
 POLICIES = list(alru.policies.POLICIES)
-OPTIONS = sorted({o for kind in alru.policies.POLICIES.values() for o in kind.options})
-WORDS = [*OPTIONS, *"=,+:.e-0159 ", "nan", "inf", "1e308", "1e-320", "9" * 20]
+NUMBERS = ["", *map(str, [0, 1, 2, 33, 0.5, -1, math.nan, 1e308, 1e16, 1e-320, 2**64])]
 ODDITIES = [None, True, -1, 0, 1, 2, 2**32, 2**64, 0.5, math.inf, math.nan, "", "a", ()]
 
 
@@ -32,10 +31,15 @@ def exercise(cache: alru.Cache[Any, Any]) -> None:
 def policies(data: bytes) -> None:
     source = atheris.FuzzedDataProvider(data)
     maxsize = source.PickValueInList([1, 2, 7, 64, sys.maxsize, None])
-    text = source.PickValueInList(["", *(f"{name}:" for name in POLICIES)])
-    while source.remaining_bytes():
-        is_word = source.ConsumeBool()
-        text += source.PickValueInList(WORDS) if is_word else source.ConsumeUnicode(2)
+    name = source.PickValueInList(POLICIES)
+    settings = []
+    for option in alru.policies.POLICIES[name].options:
+        terms = source.ConsumeIntInRange(0, 4)
+        numbers = "+".join(source.PickValueInList(NUMBERS) for _ in range(terms))
+        settings += [f"{option}={numbers}"] if terms else []
+    text = f"{name}:{','.join(settings)}".rstrip(":")
+    cut = source.ConsumeIntInRange(0, len(text))  # what is left of the data goes here
+    text = text[:cut] + source.ConsumeUnicode(16) + text[cut:]
     try:
         cache = alru.Cache[Any, Any](maxsize, text)
     except ValueError:

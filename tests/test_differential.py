@@ -97,7 +97,7 @@ class Twins(RuleBasedStateMachine):
 
     @rule(key=KEYS, value=VALUES, ttl=st.one_of(st.just(...), TTLS))
     def store(self, key, value, ttl):
-        options = {"ttl": ttl} if ttl is not ... and "expiry" in self.features else {}
+        options = {"ttl": ttl} if "expiry" in self.features else {}
         if self.both(lambda cache: cache.set(key, value, **options)) is True:
             self.latest[key] = value
 

@@ -9,6 +9,7 @@ from keys import BoomError, boom
 WAYS_TO_STORE = {
     "setitem": lambda cache: cache.__setitem__("key", 1),
     "set": lambda cache: cache.set("key", 1),
+    "set, naming the default": lambda cache: cache.set("key", 1, ttl=...),
     "update": lambda cache: cache.update(key=1),
     "setdefault": lambda cache: cache.setdefault("key", 1),
     "get_or_compute": lambda cache: cache.get_or_compute("key", len),

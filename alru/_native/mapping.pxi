@@ -55,13 +55,13 @@ cdef class MappingSlots:
         value = glance_at(self, key)
         return default if value is MISSING else value
 
-    def set(self, key, value, ttl=MISSING):
+    def set(self, key, value, ttl=...):
         """Store a value; False if the policy declines the key.
 
         `ttl` overrides the cache's own for this entry, and None means no expiry.
         """
         require_store(self)
-        cdef double lifetime = self.store.ttl if ttl is MISSING else read_ttl(ttl)
+        cdef double lifetime = self.store.ttl if ttl is Ellipsis else read_ttl(ttl)
         return self.store.write(
             key, alru_hash(<PyObject *>key), value, lifetime, OVERWRITE, 0
         ) is not MISSING

@@ -11,6 +11,7 @@ from alru.reference.store import Store
 
 if TYPE_CHECKING:
     from datetime import timedelta
+    from types import EllipsisType
 
 K = TypeVar("K")
 V = TypeVar("V")
@@ -82,13 +83,15 @@ class MappingBase(MutableMapping["K", "V"]):
         value = self._alru_store.peek(key, hash(key))
         return default if value is MISSING else value
 
-    def set(self, key: K, value: V, ttl: float | timedelta | None = MISSING) -> bool:
+    def set(
+        self, key: K, value: V, ttl: float | timedelta | EllipsisType | None = ...
+    ) -> bool:
         """Store a value; False if the policy declines the key.
 
         `ttl` overrides the cache's own for this entry, and None means no expiry.
         """
         store = self._alru_store
-        lifetime = store.ttl if ttl is MISSING else check_ttl(ttl)
+        lifetime = store.ttl if ttl is ... else check_ttl(ttl)
         return store.put(key, hash(key), value, lifetime)
 
     @overload

@@ -1,0 +1,191 @@
+"""Monte Carlo on the cache's own policies, for any policy and size.
+
+Runs are independent, so the spread between them gives the confidence interval. Each
+run contributes the popularity of what it holds, which is the expected value of its next
+hit and far less noisy than the hit.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from scipy.special import stdtrit
+
+from alru._backend import Replay
+from alru._checks import check_integer, check_number
+from alru.analysis.arrangements import ABSENT
+from alru.analysis.kendall import Weights
+from alru.analysis.popularity import Popularity
+from alru.analysis.problem import MAX_TIME, Problem, check_times
+from alru.analysis.results import Curve, Floats, Integers, Method, Result
+from alru.policies import ALRU, DynamicALRU, Policy, Random
+
+_REQUESTS_AT_ONCE = 2**16
+_CELLS_AT_ONCE = 2**18
+_SNAPSHOTS = 2_000  # of each run, in the long run
+_MAX_RUNS = 10**6
+_DRIFT_CONFIDENCE = 0.999  # so that a settled cache is seldom called unsettled
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The long run. Unless `is_settled`, the cache was still changing: give it more
+    requests, because the intervals do not allow for that."""
+
+    hit_probability: Result[float]
+    tau_distance: Result[float]
+    is_settled: bool
+    requests: int
+    method: ClassVar[Method] = "estimated"
+
+
+def estimate(
+    policy: str | Policy,
+    popularity: Popularity,
+    capacity: int,
+    *,
+    requests: int | None = None,
+    runs: int = 20,
+    seed: int = 1,
+    confidence: float = 0.95,
+    weights: Weights | None = None,
+) -> Estimate:
+    """Estimate the long run from the second halves of `runs` runs of `requests`."""
+    problem = Problem(policy, popularity, capacity, weights)
+    confidence = _check_confidence(confidence)
+    if requests is None:
+        requests = max(200_000, 20 * problem.capacity)
+    requests = check_integer("requests", requests, 4, MAX_TIME)
+    policy = problem.policy
+    if isinstance(policy, DynamicALRU):  # go straight to the shares that it ends with
+        policy = ALRU(betas=[0] * len(policy.T) + [1])
+    snapshots = max(min(_SNAPSHOTS, requests // (20 * problem.capacity)), 2)
+    times = np.linspace(requests // 2, requests, snapshots).astype(np.int64)
+    samples = _sample(problem, policy, times, runs, seed, warm_up=problem.ranks_of([]))
+
+    early, late = (half.mean(axis=1) for half in np.array_split(samples[0], 2, axis=1))
+    drift, margin = _mean_and_margin(late - early, _DRIFT_CONFIDENCE)
+    hits, taus = _summarise(samples.mean(axis=2, keepdims=True), confidence)
+    is_settled = bool(abs(drift) <= margin + 1e-12)
+    return Estimate(_scalar(hits), _scalar(taus), is_settled, requests)
+
+
+def estimate_curve(
+    policy: str | Policy,
+    popularity: Popularity,
+    capacity: int,
+    times: Iterable[int],
+    *,
+    warm_up: Sequence[int] = (),
+    runs: int = 1_000,
+    seed: int = 1,
+    confidence: float = 0.95,
+    weights: Weights | None = None,
+) -> Curve:
+    """Estimate the cache after each of `times` requests.
+
+    Every run starts empty, and serves the items of `warm_up` before time 0.
+    """
+    problem = Problem(policy, popularity, capacity, weights)
+    confidence = _check_confidence(confidence)
+    ordered, given = check_times(times)
+    ranks = problem.ranks_of(warm_up)
+    policy = problem.policy
+    if isinstance(policy, DynamicALRU):  # its schedule starts at time 0 too
+        policy = DynamicALRU([hold + len(ranks) for hold in policy.T], policy.c)
+    samples = _sample(problem, policy, ordered, runs, seed, ranks)
+    return Curve(ordered[given], *_summarise(samples[:, :, given], confidence))
+
+
+def _check_confidence(confidence: float) -> float:
+    confidence = check_number("confidence", confidence, most=1)
+    if confidence in (0, 1):
+        raise ValueError(f"confidence must be above 0 and below 1, not {confidence:g}")
+    return confidence
+
+
+class _Requests:
+    """An endless stream of independent ranks."""
+
+    def __init__(self, probabilities: Floats, generator: np.random.Generator) -> None:
+        self._probabilities = probabilities
+        self._generator = generator
+        self._ready = np.empty(0, dtype=np.int64)
+
+    def serve(self, replay: Replay, count: int) -> None:
+        while count:
+            if not len(self._ready):
+                items = len(self._probabilities)  # each draw reads them all
+                size = max(_REQUESTS_AT_ONCE, items // 4)
+                self._ready = self._generator.choice(items, size, p=self._probabilities)
+            batch, self._ready = self._ready[:count], self._ready[count:]
+            replay.run(batch)
+            count -= len(batch)
+
+
+def _sample(
+    problem: Problem,
+    policy: Policy,
+    times: Integers,
+    runs: int,
+    seed: int,
+    warm_up: Integers,
+) -> Floats:
+    """The hit probability and the τ-distance, of each run, at each time."""
+    runs = check_integer("runs", runs, 2, _MAX_RUNS)
+    seeds = [check_integer("seed", seed, 0, 2**64 - 1)]
+    requests = _Requests(problem.probabilities, np.random.default_rng(seeds))
+    plan = policy._plan(problem.capacity)
+    policy_seeds = np.random.default_rng([*seeds, plan.seed, 1])
+    intervals = np.diff(times, prepend=0).tolist()
+
+    values: list[Floats] = []
+    caches: list[list[int]] = []
+
+    def evaluate() -> None:
+        rows = np.array(caches, dtype=np.int64)
+        values.append(
+            np.stack([problem.hit_probabilities(rows), problem.tau_distances(rows)])
+        )
+        caches.clear()
+
+    for _ in range(runs):
+        if isinstance(policy, Random):  # or every run would make the same choices
+            plan.seed = int(policy_seeds.integers(2**63))
+        replay = Replay(plan)
+        replay.run(warm_up)
+        for interval in intervals:
+            if len(caches) * problem.capacity >= _CELLS_AT_ONCE:
+                evaluate()
+            requests.serve(replay, interval)
+            held = replay.contents()[::-1]
+            caches.append(held + [ABSENT] * (problem.capacity - len(held)))
+    evaluate()
+    return np.hstack(values).reshape(2, runs, len(times))
+
+
+def _mean_and_margin(runs: Floats, confidence: float) -> tuple[Floats, Floats]:
+    """Student's interval, over the first axis."""
+    standard_error = runs.std(axis=0, ddof=1) / np.sqrt(len(runs))
+    return runs.mean(axis=0), stdtrit(
+        len(runs) - 1, 0.5 + confidence / 2
+    ) * standard_error
+
+
+def _summarise(samples: Floats, confidence: float) -> list[Result[Floats]]:
+    results = []
+    for runs, ceiling in zip(samples, (1, np.inf), strict=True):
+        mean, margin = _mean_and_margin(runs, confidence)
+        low, high = np.clip([mean - margin, mean + margin], 0, ceiling)
+        results.append(Result(mean, "estimated", low, high))
+    return results
+
+
+def _scalar(result: Result[Floats]) -> Result[float]:
+    assert result.low is not None and result.high is not None
+    return Result(
+        result.value.item(), "estimated", result.low.item(), result.high.item()
+    )

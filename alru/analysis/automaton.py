@@ -17,7 +17,8 @@ from alru.analysis.results import NoFiniteChainError, TooLargeError
 from alru.policies import Auto
 from alru.reference.core import Core
 from alru.reference.entry import Entry
-from alru.reference.policies import DynamicALRU, Random
+from alru.reference.policies.alru_dynamic import DynamicALRU
+from alru.reference.policies.random import Random
 
 MAX_SCHEDULE = 10**6  # requests over which a time-varying policy may keep changing
 
@@ -88,8 +89,8 @@ class Automaton:
         end = bisect_left(times, True, key=lambda time: sizes(time) == last)
         if end - begin > MAX_SCHEDULE:
             raise TooLargeError(
-                f"{self._plan.policy} keeps changing for over {MAX_SCHEDULE:,} requests."
-                " Use alru.analysis.estimate or estimate_curve"
+                f"{self._plan.policy} keeps changing for over {MAX_SCHEDULE:,}"
+                " requests. Use alru.analysis.estimate or estimate_curve"
             )
         return [0, *(t for t in range(begin, end + 1) if sizes(t) != sizes(t - 1))]
 

@@ -23,7 +23,7 @@ def conductance(matrix: Matrix, stationary: Floats) -> float:
     size = len(stationary)
     if size > MAX_CONDUCTANCE_STATES:
         raise TooLargeError(
-            f"exact conductance tries every cut, so it stops at {MAX_CONDUCTANCE_STATES}"
+            f"conductance tries every cut, so it stops at {MAX_CONDUCTANCE_STATES}"
             f" states, and this chain has {size:,}. Use conductance_bounds"
         )
     flow = flows(matrix, stationary).toarray()
@@ -42,7 +42,7 @@ def conductance(matrix: Matrix, stationary: Floats) -> float:
 
 
 def sweep_conductance(matrix: Matrix, stationary: Floats, mode: Floats) -> float:
-    """The narrowest of the cuts at a threshold of `mode`: no less than the conductance."""
+    """The narrowest cut at a threshold of `mode`: no less than the conductance."""
     size = len(stationary)
     flow = coo_array(flows(matrix, stationary))
     least = np.inf
@@ -83,4 +83,4 @@ def congestion(matrix: Matrix, stationary: Floats) -> float:
             np.add.at(loads.ravel(), before * size + state, demand)
             goes_on = before != sources[tree]
             tree, state, demand = tree[goes_on], before[goes_on], demand[goes_on]
-    return float(lengths.multiply(loads).max())
+    return float((loads * lengths.toarray()).max())

@@ -81,11 +81,12 @@ class Chain:
     @cached_property
     def transition_matrix(self) -> Matrix:
         """The sparse matrix P over `states`."""
-        return self._evolution.last.matrix[self._recurrent][:, self._recurrent]
+        rows = self._evolution.last.matrix[self._recurrent]
+        return Matrix(rows[:, self._recurrent])
 
     def stationary_distribution(self) -> Floats:
-        """The long-run probability of each of `states`, for a cache that began empty."""
-        return self._limit[self._recurrent]
+        """The long-run probability of each of `states`, starting from empty."""
+        return self._limit.compress(self._recurrent)
 
     @cached_property
     def _class_chances(self) -> Floats:
@@ -249,13 +250,17 @@ class Chain:
 
     def _all_starts(self, t: float) -> Integers:
         count = len(self._starts)
-        work = count * self._evolution.last.matrix.nnz * float(t)
-        is_slow = self._space.size > MAX_DENSE_STATES and work > MAX_WORK
-        if count > MAX_MIXING_STATES or is_slow:
+        affordable = MAX_WORK / (count * self._evolution.last.matrix.nnz)
+        if count > MAX_MIXING_STATES or (
+            self._space.size > MAX_DENSE_STATES
+            and t > affordable
+            and self.mixing_time_lower_bound(1e-10) > affordable  # work stops there
+        ):
             raise TooLargeError(
-                f"following all {count:,} starts for {t:,} requests is too much: the limits"
-                f" are {MAX_MIXING_STATES:,} states and {MAX_WORK:.0e} operations. Use"
-                " mixing_time_lower_bound or learning_error, or give one start"
+                f"following all {count:,} starts for {t:,} requests is too much:"
+                f" the limits are {MAX_MIXING_STATES:,} states and {MAX_WORK:.0e}"
+                " operations. Use mixing_time_lower_bound or learning_error, or give"
+                " one start"
             )
         return self._starts
 
@@ -277,6 +282,10 @@ class Chain:
         """The least flow out of a set of states, in proportion to its probability."""
         if not self._has_cuts:
             return self._without_cuts
+        return self._conductance
+
+    @cached_property
+    def _conductance(self) -> float:
         return bottlenecks.conductance(*self._equilibrium)
 
     def conductance_bounds(self) -> tuple[float, float]:

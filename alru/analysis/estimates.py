@@ -1,15 +1,15 @@
 """Monte Carlo on the cache's own policies, for any policy and size.
 
-Runs are independent, so the spread between them gives the confidence interval. Each
-run contributes the popularity of what it holds, which is the expected value of its next
-hit and far less noisy than the hit.
+Runs are independent, so the spread between them gives the confidence interval. At one
+moment, a run contributes the popularity of what it holds: the expected value of its
+next hit, and far less noisy than the hit. Over a long stretch, it gives its hit ratio.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
@@ -25,7 +25,7 @@ from alru.policies import ALRU, DynamicALRU, Policy, Random
 
 _REQUESTS_AT_ONCE = 2**16
 _CELLS_AT_ONCE = 2**18
-_SNAPSHOTS = 2_000  # of each run, in the long run
+_SNAPSHOTS = 5_000  # of each run, in the long run
 _MAX_RUNS = 10**6
 _DRIFT_CONFIDENCE = 0.999  # so that a settled cache is seldom called unsettled
 
@@ -58,17 +58,20 @@ def estimate(
     confidence = _check_confidence(confidence)
     if requests is None:
         requests = max(200_000, 20 * problem.capacity)
-    requests = check_integer("requests", requests, 4, MAX_TIME)
+    requests = check_requests(requests)
     policy = problem.policy
     if isinstance(policy, DynamicALRU):  # go straight to the shares that it ends with
         policy = ALRU(betas=[0] * len(policy.T) + [1])
-    snapshots = max(min(_SNAPSHOTS, requests // (20 * problem.capacity)), 2)
+    snapshots = max(min(_SNAPSHOTS, requests // (25 * problem.capacity)), 2)
     times = np.linspace(requests // 2, requests, snapshots).astype(np.int64)
     samples = _sample(problem, policy, times, runs, seed, warm_up=problem.ranks_of([]))
 
-    early, late = (half.mean(axis=1) for half in np.array_split(samples[0], 2, axis=1))
+    halves = np.array_split(samples.hit_probabilities, 2, axis=1)
+    early, late = (half.mean(axis=1) for half in halves)
     drift, margin = _mean_and_margin(late - early, _DRIFT_CONFIDENCE)
-    hits, taus = _summarise(samples.mean(axis=2, keepdims=True), confidence)
+    hit_ratios = samples.hits[:, 1:].sum(axis=1) / (times[-1] - times[0])
+    hits = _summarise(hit_ratios, confidence, ceiling=1)
+    taus = _summarise(samples.tau_distances.mean(axis=1), confidence)
     is_settled = bool(abs(drift) <= margin + 1e-12)
     return Estimate(_scalar(hits), _scalar(taus), is_settled, requests)
 
@@ -97,7 +100,19 @@ def estimate_curve(
     if isinstance(policy, DynamicALRU):  # its schedule starts at time 0 too
         policy = DynamicALRU([hold + len(ranks) for hold in policy.T], policy.c)
     samples = _sample(problem, policy, ordered, runs, seed, ranks)
-    return Curve(ordered[given], *_summarise(samples[:, :, given], confidence))
+    return Curve(
+        ordered[given],
+        _summarise(samples.hit_probabilities[:, given], confidence, ceiling=1),
+        _summarise(samples.tau_distances[:, given], confidence),
+    )
+
+
+def check_requests(requests: int) -> int:
+    return check_integer("requests", requests, 2, MAX_TIME)
+
+
+def check_runs(runs: int) -> int:
+    return check_integer("runs", runs, 2, _MAX_RUNS)
 
 
 def _check_confidence(confidence: float) -> float:
@@ -111,19 +126,30 @@ class _Requests:
     """An endless stream of independent ranks."""
 
     def __init__(self, probabilities: Floats, generator: np.random.Generator) -> None:
-        self._probabilities = probabilities
-        self._generator = generator
+        # Late, because scipy.stats is slow to import and exact work never needs it.
+        from scipy.stats.sampling import DiscreteAliasUrn
+
+        self._urn = DiscreteAliasUrn(probabilities, random_state=generator)
         self._ready = np.empty(0, dtype=np.int64)
 
-    def serve(self, replay: Replay, count: int) -> None:
+    def serve(self, replay: Replay, count: int) -> int:
+        """Run the next `count` requests, and return the hits."""
+        hits = 0
         while count:
             if not len(self._ready):
-                items = len(self._probabilities)  # each draw reads them all
-                size = max(_REQUESTS_AT_ONCE, items // 4)
-                self._ready = self._generator.choice(items, size, p=self._probabilities)
+                self._ready = self._urn.rvs(_REQUESTS_AT_ONCE).astype(np.int64)
             batch, self._ready = self._ready[:count], self._ready[count:]
-            replay.run(batch)
+            hits += replay.run(batch)
             count -= len(batch)
+        return hits
+
+
+class _Samples(NamedTuple):
+    """One row for each run, and one column for each time."""
+
+    hit_probabilities: Floats
+    tau_distances: Floats
+    hits: Integers  # since the time before
 
 
 def _sample(
@@ -133,15 +159,15 @@ def _sample(
     runs: int,
     seed: int,
     warm_up: Integers,
-) -> Floats:
-    """The hit probability and the τ-distance, of each run, at each time."""
-    runs = check_integer("runs", runs, 2, _MAX_RUNS)
+) -> _Samples:
+    runs = check_runs(runs)
     seeds = [check_integer("seed", seed, 0, 2**64 - 1)]
     requests = _Requests(problem.probabilities, np.random.default_rng(seeds))
     plan = policy._plan(problem.capacity)
     policy_seeds = np.random.default_rng([*seeds, plan.seed, 1])
     intervals = np.diff(times, prepend=0).tolist()
 
+    hits: list[int] = []
     values: list[Floats] = []
     caches: list[list[int]] = []
 
@@ -160,11 +186,12 @@ def _sample(
         for interval in intervals:
             if len(caches) * problem.capacity >= _CELLS_AT_ONCE:
                 evaluate()
-            requests.serve(replay, interval)
+            hits.append(requests.serve(replay, interval))
             held = replay.contents()[::-1]
             caches.append(held + [ABSENT] * (problem.capacity - len(held)))
     evaluate()
-    return np.hstack(values).reshape(2, runs, len(times))
+    chances, taus = np.hstack(values).reshape(2, runs, -1)
+    return _Samples(chances, taus, np.reshape(hits, (runs, -1)))
 
 
 def _mean_and_margin(runs: Floats, confidence: float) -> tuple[Floats, Floats]:
@@ -175,13 +202,12 @@ def _mean_and_margin(runs: Floats, confidence: float) -> tuple[Floats, Floats]:
     ) * standard_error
 
 
-def _summarise(samples: Floats, confidence: float) -> list[Result[Floats]]:
-    results = []
-    for runs, ceiling in zip(samples, (1, np.inf), strict=True):
-        mean, margin = _mean_and_margin(runs, confidence)
-        low, high = np.clip([mean - margin, mean + margin], 0, ceiling)
-        results.append(Result(mean, "estimated", low, high))
-    return results
+def _summarise(
+    runs: Floats, confidence: float, ceiling: float = np.inf
+) -> Result[Floats]:
+    mean, margin = _mean_and_margin(runs, confidence)
+    low, high = np.clip([mean - margin, mean + margin], 0, ceiling)
+    return Result(mean, "estimated", low, high)
 
 
 def _scalar(result: Result[Floats]) -> Result[float]:

@@ -9,7 +9,7 @@ import numpy as np
 from alru.analysis.results import Floats, Integers, TooLargeError
 from alru.analysis.state_space import Matrix
 
-MAX_DENSE_STATES = 1_500  # up to here, squaring makes any time cheap
+MAX_DENSE_STATES = 2_500  # up to here, squaring makes any time cheap
 MAX_WORK = 10**11  # sparse multiply-adds in one go: a minute or two
 
 _DENSE_SPEEDUP = 20  # how much faster BLAS multiplies than a sparse product does
@@ -29,6 +29,7 @@ class Kernel:
         self.size: int = matrix.shape[0]
         self._squares: list[Floats] = []
         self._has_converged = False
+        self._sparse_work = 0
 
     def square(self, times: int) -> Floats:
         """The dense matrix of 2**times steps."""
@@ -42,33 +43,39 @@ class Kernel:
         return self._squares[min(times, len(self._squares) - 1)]
 
     def apply(self, columns: Floats, steps: int, *, transposed: bool) -> Floats:
-        """Multiply by a power, in whichever way is cheaper."""
-        step_work = self.matrix.nnz * (columns.size // self.size) + _CALL_WORK
-        if self.size <= MAX_DENSE_STATES:
-            squarings = max(steps.bit_length() - len(self._squares), 0)
-            work = self.size * (
-                squarings * self.size**2 + steps.bit_count() * columns.size
-            )
-            if work < steps * step_work * _DENSE_SPEEDUP:
-                for bit in range(steps.bit_length()):
-                    if steps >> bit & 1:
-                        power = self.square(bit)
-                        columns = (power.T if transposed else power) @ columns
-                return columns
-
+        """Multiply by a power: step by step, unless it is cheaper to use squares."""
         matrix = self.matrix.T if transposed else self.matrix
-        checked = columns
-        for step in range(1, steps + 1):
-            columns = matrix @ columns
-            if step % _STEPS_BETWEEN_CHECKS == 0:
-                if _unchanged(checked, columns):
-                    break
-                checked = columns
-            if step * step_work > MAX_WORK:
+        step_work = self.matrix.nnz * (columns.size // self.size) + _CALL_WORK
+        for done in range(0, steps, _STEPS_BETWEEN_CHECKS):
+            if self._squares_pay(columns, steps - done, step_work):
+                return self._apply_squares(columns, steps - done, transposed)
+            if done * step_work > MAX_WORK:
                 raise TooLargeError(
                     f"this chain of {self.size:,} states is still changing after"
-                    f" {step:,} requests. Use alru.analysis.estimate_curve"
+                    f" {done:,} requests. Use alru.analysis.estimate_curve"
                 )
+            before = columns
+            for _ in range(min(steps - done, _STEPS_BETWEEN_CHECKS)):
+                columns = np.asarray(matrix @ columns)
+                self._sparse_work += step_work
+            if steps - done > _STEPS_BETWEEN_CHECKS and _unchanged(before, columns):
+                break
+        return columns
+
+    def _squares_pay(self, columns: Floats, steps: int, step_work: int) -> bool:
+        """Squares are kept, so make them once doing without has cost as much."""
+        if self.size > MAX_DENSE_STATES:
+            return False
+        missing = 0 if self._has_converged else steps.bit_length() - len(self._squares)
+        to_make = missing * self.size**3 / _DENSE_SPEEDUP
+        to_use = steps.bit_count() * self.size * columns.size / _DENSE_SPEEDUP
+        return to_make <= self._sparse_work and to_use < steps * step_work
+
+    def _apply_squares(self, columns: Floats, steps: int, transposed: bool) -> Floats:
+        for bit in range(steps.bit_length()):
+            if steps >> bit & 1:
+                power = self.square(bit)
+                columns = (power.T if transposed else power) @ columns
         return columns
 
 

@@ -50,15 +50,16 @@ def normalise(popularity: Popularity) -> Floats:
     shares = check_amounts("popularity", popularity)
     if not shares.any():
         raise ValueError("popularity needs at least one item above zero")
-    shares = shares / shares.max()  # so that the sum cannot overflow
-    shares /= shares.sum()
-    return shares
+    scaled: Floats = shares / shares.max()  # so that the sum cannot overflow
+    scaled /= scaled.sum()
+    return scaled
 
 
 def check_capacity(capacity: int, items: int) -> int:
     capacity = check_integer("capacity", capacity, 1, 2**63 - 1)
     if items < capacity:
         raise ValueError(
-            f"popularity is shorter than the capacity: {items} items for {capacity} slots"
+            f"popularity is shorter than the capacity: {items} items"
+            f" for {capacity} slots"
         )
     return capacity

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_left
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import Literal, get_args
@@ -15,7 +15,13 @@ from alru.analysis.bounds import Bound, mixing_bounds, theorem_bound
 from alru.analysis.chain import Chain
 from alru.analysis.characteristic_time import Approximation, che
 from alru.analysis.closed_forms import ClosedForm
-from alru.analysis.estimates import Estimate, estimate, estimate_curve
+from alru.analysis.estimates import (
+    Estimate,
+    check_requests,
+    check_runs,
+    estimate,
+    estimate_curve,
+)
 from alru.analysis.mixing import check_epsilon
 from alru.analysis.popularity import Popularity, check_capacity, normalise
 from alru.analysis.problem import check_policy
@@ -29,11 +35,13 @@ from alru.analysis.results import (
 from alru.policies import Policy
 
 Approach = Literal["best", "exact", "estimate", "che"]
+Source = Chain | ClosedForm | Approximation | Estimate
 
 LARGE_CAPACITY = 1_000  # from here, Che's approximation beats waiting for a simulation
 WARM = 0.95  # of the long-run hit probability
 
-_MAX_MIXING_WORK = 3 * 10**9  # a few seconds
+_QUICK_MIXING_WORK = 3 * 10**9
+_QUICK_SPECTRUM_STATES = 20_000
 _CURVE_REQUESTS = 10**7
 _MAX_HORIZON = 10**6
 
@@ -43,9 +51,24 @@ def log_times(horizon: int, count: int = 60) -> Integers:
     return np.unique(np.geomspace(1, horizon, count).round().astype(np.int64))
 
 
+def runners_up(items: int, capacity: int) -> list[int]:
+    """The Zipf cache that is farthest from ideal, or nearly: the next items, reversed.
+
+    Rarer items would be nearer, because they weigh less.
+    """
+    return list(range(min(items, 2 * capacity)))[::-1][:capacity]
+
+
+def requests_that_store(items: Sequence[int], policy: str | Policy) -> list[int]:
+    """Each item, from the cold end, often enough to take it through every level."""
+    repeats = check_policy(policy)._plan(None).levels + 1
+    return [item for item in items[::-1] for _ in range(repeats)]
+
+
 class Report:
     """A figure is None where the method in use has nothing to say about it.
 
+    Figures that take more than seconds are left out unless `thorough` is set.
     `requests`, `runs` and `seed` go to `estimate`, if it comes to that.
     """
 
@@ -57,6 +80,7 @@ class Report:
         *,
         approach: Approach = "best",
         epsilon: float = 0.25,
+        thorough: bool = False,
         requests: int | None = None,
         runs: int | None = None,
         seed: int = 1,
@@ -68,15 +92,18 @@ class Report:
         self.popularity = normalise(popularity)
         self.capacity = check_capacity(capacity, len(self.popularity))
         self.epsilon = check_epsilon(epsilon)
+        if runs is None:
+            runs = 20 if self.capacity < LARGE_CAPACITY else 5
+        runs = check_runs(runs)
+        requests = None if requests is None else check_requests(requests)
+        self._thorough = thorough
         self._seed = check_integer("seed", seed, 0, 2**64 - 1)
         self._case = self.policy, self.popularity, self.capacity
 
-        source = self._without_simulating(approach)
+        source: Source | None = self._without_simulating(approach)
         if source is None:
-            if runs is None:
-                runs = 20 if self.capacity < LARGE_CAPACITY else 5
             source = estimate(*self._case, requests=requests, runs=runs, seed=seed)
-        self.source: Chain | ClosedForm | Approximation | Estimate = source
+        self.source = source
         self.method = source.method
         self.chain = source if isinstance(source, Chain) else None
 
@@ -91,9 +118,7 @@ class Report:
             self.hit_probability = Result(source.hit_probability(), source.method)
             self.tau_distance = Result(source.tau_distance(), source.method)
 
-    def _without_simulating(
-        self, approach: Approach
-    ) -> Chain | ClosedForm | Approximation | None:
+    def _without_simulating(self, approach: Approach) -> Source | None:
         if approach == "che":
             return che(*self._case)
         if approach == "estimate":
@@ -114,7 +139,7 @@ class Report:
 
     @cached_property
     def mixing_time(self) -> Result[float] | None:
-        """Exact where that takes seconds, and otherwise a lower bound."""
+        """Exact where that is in reach, and otherwise a lower bound."""
         if self.chain is None:
             return None
         try:
@@ -123,33 +148,59 @@ class Report:
             return None
         work = self.chain.recurrent_states * self.chain.transition_matrix.nnz
         # The work of a small chain grows only with the logarithm of the time.
-        if work * min(least, 200) <= _MAX_MIXING_WORK or least == np.inf:
+        is_quick = work * min(least, 200) <= _QUICK_MIXING_WORK or least == np.inf
+        if is_quick or self._thorough:
             with suppress(TooLargeError):
                 return Result(self.chain.mixing_time(self.epsilon), "exact")
         return Result(least, "lower bound")
 
+    @property
+    def _affords_spectrum(self) -> bool:
+        limit = np.inf if self._thorough else _QUICK_SPECTRUM_STATES
+        return self.chain is not None and self.chain.recurrent_states <= limit
+
+    @cached_property
+    def spectral_gap(self) -> float | None:
+        if self.chain and self._affords_spectrum:
+            with suppress(TooLargeError):
+                return self.chain.spectral_gap()
+        return None
+
+    @cached_property
+    def is_reversible(self) -> bool | None:
+        if self.chain:
+            with suppress(TooLargeError):
+                return self.chain.is_reversible()
+        return None
+
     @cached_property
     def bounds(self) -> list[Bound]:
-        if self.chain:
+        if self.chain and self._affords_spectrum:
             return mixing_bounds(self.chain, self.epsilon)
         try:
             return [theorem_bound(*self._case)]
         except OutOfReachError:
             return []
 
-    def curve(self, times: Iterable[int]) -> Curve:
-        """From an empty cache: exact if there is a chain, and otherwise estimated."""
+    def curve(self, times: Iterable[int], start: Sequence[int] = ()) -> Curve:
+        """Exact if there is a chain, and otherwise estimated. `start` is what the cache
+        holds at first, from the hot end."""
         times = list(times)
         if self.chain:
             with suppress(TooLargeError):
-                return self.chain.curve(times)
+                return self.chain.curve(times, start)
         work = max([1, *times]) + 10 * self.capacity * len(times)
-        runs = int(np.clip(_CURVE_REQUESTS // work, 5, 1000))
-        return estimate_curve(*self._case, times, runs=runs, seed=self._seed)
+        return estimate_curve(
+            *self._case,
+            times,
+            warm_up=requests_that_store(start, self.policy),
+            runs=int(np.clip(_CURVE_REQUESTS // work, 5, 1000)),
+            seed=self._seed,
+        )
 
     @cached_property
     def warm_up(self) -> Result[float] | None:
-        """The requests that take an empty cache to 95% of its long-run hit probability."""
+        """The requests from empty to 95% of the long-run hit probability."""
         if isinstance(self.source, Approximation):
             return None
         target = WARM * self.hit_probability.value

@@ -40,7 +40,7 @@ def without_loops(matrix: Matrix) -> tuple[Matrix, Floats]:
     The total keeps digits that one minus the chance of staying would lose.
     """
     moves = csr_array(matrix - diags(matrix.diagonal()))
-    return moves, moves @ np.ones(matrix.shape[0])
+    return moves, np.asarray(moves.sum(axis=1)).ravel()
 
 
 def class_chances(matrix: Matrix, classes: Integers, start: Floats) -> Floats:
@@ -56,7 +56,7 @@ def class_chances(matrix: Matrix, classes: Integers, start: Floats) -> Floats:
 
 
 def stationary(matrix: Matrix, classes: Integers, chances: Floats) -> Floats:
-    """The stationary distribution of recurrent states that gives each class its chance."""
+    """The stationary distribution that gives each closed class its chance."""
 
     def rescaled(masses: Floats) -> Floats:
         return masses * (chances / np.bincount(classes, masses))[classes]
@@ -73,7 +73,7 @@ def stationary(matrix: Matrix, classes: Integers, chances: Floats) -> Floats:
         for _ in range(_SWEEPS):  # damped, because without loops it may be periodic
             masses = 0.1 * masses + 0.9 * (inflow @ masses)
         masses = np.maximum(rescaled(masses), _TINY)
-        imbalance = inflow @ masses / masses - 1
+        imbalance = np.divide(inflow @ masses, masses) - 1
         if np.abs(imbalance[masses > _TINY**0.9]).max() < _TOLERANCE:
             return masses
         masses *= _corrections(inflow, masses, imbalance)
@@ -86,7 +86,9 @@ def stationary(matrix: Matrix, classes: Integers, chances: Floats) -> Floats:
 def _corrections(inflow: Matrix, masses: Floats, imbalance: Floats) -> Floats:
     """Factors that bring each state's inflow and outflow closer to equal."""
     operator = LinearOperator(
-        inflow.shape, lambda x: x - inflow @ (masses * x) / masses, dtype=np.float64
+        inflow.shape,
+        lambda x: x - np.divide(inflow @ (masses * x), masses),
+        dtype=np.float64,
     )
     change, _ = gmres(
         operator, imbalance, atol=1e-15, restart=_KRYLOV_VECTORS, maxiter=1

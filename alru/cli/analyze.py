@@ -23,7 +23,7 @@ def configure(parser: ArgumentParser) -> None:
         "--policy",
         action="append",
         metavar="P",
-        help="a policy, such as klru:k=2; repeat for more (default: the paper's, and auto)",
+        help="such as klru:k=2; repeat for more (default: the paper's, and auto)",
     )
     add(
         "--items",
@@ -45,6 +45,11 @@ def configure(parser: ArgumentParser) -> None:
         choices=get_args(Approach),
         default="best",
         help="insist on one method (default: the best that is in reach)",
+    )
+    add(
+        "--thorough",
+        action="store_true",
+        help="also compute the mixing times and bounds that can take minutes",
     )
     add("--requests", type=int, metavar="N", help="the length of each simulated run")
     add("--runs", type=int, metavar="N", help="the number of simulated runs")
@@ -85,6 +90,7 @@ def run(arguments: Namespace) -> None:
                 capacity,
                 approach=arguments.method,
                 epsilon=arguments.epsilon,
+                thorough=arguments.thorough,
                 requests=arguments.requests,
                 runs=arguments.runs,
                 seed=arguments.seed,

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +10,13 @@ from matplotlib.figure import Figure
 from rich.console import Console
 
 from alru.analysis import Chain, Report, Result, estimate_curve, zipf
-from alru.analysis.report import log_times
+from alru.analysis.report import log_times, requests_that_store, runners_up
 from alru.analysis.results import Floats, Integers
 from alru.cli.analyze_plots import draw_result, label_log_axes
 from alru.cli.analyze_tables import format_result, print_table
 from alru.cli.figures import line_style, new_figure, save
+
+Table = tuple[str, list[str], list[list[str]]]  # title, header and rows
 
 ALPHA = 0.8
 DYNAMIC = "alru-dynamic:T=1250,c=500"
@@ -53,14 +54,14 @@ def policies(capacity: int) -> dict[str, str]:
 
 def alru_with_entry_level(slots: int, capacity: int) -> str:
     """The A-LRU whose C1 has so many slots. A β rounded up would give it one more."""
-    return f"alru:beta={Fraction(slots, capacity) * 10**6 // 1 / 10**6}"
+    return f"alru:beta={slots * 10**6 // capacity / 10**6}"
 
 
 def regenerate(folder: Path, seed: int, progress: Console) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     with progress.status("stationary hit probabilities"):
         rows = _stationary_rows(seed)
-    header = "policy", "paper", "ours", "method", "difference"
+    header = ["policy", "paper", "ours", "method", "difference"]
     print_table("Stationary hit probability: 20 items, capacity 4", header, rows)
     for name, experiment in {
         "accuracy": _accuracy,
@@ -70,12 +71,9 @@ def regenerate(folder: Path, seed: int, progress: Console) -> None:
     }.items():
         path = folder / f"paper-{name}.svg"
         with progress.status(f"drawing {path.name}"):
-            figure, table = experiment(seed)
+            figure, (title, header, rows) = experiment(seed)
             save(figure, path)
-        print_table(f"{path.name}: {table[0]}", *table[1:])
-
-
-Table = tuple[str, list[str], list[list[str]]]  # title, header and rows
+        print_table(f"{path.name}: {title}", header, rows)
 
 
 def _stationary_rows(seed: int) -> list[list[str]]:
@@ -98,7 +96,7 @@ def _accuracy(seed: int) -> tuple[Figure, Table]:
     for capacity in capacities:
         chosen = policies(capacity) | {"A-LRU": alru_with_entry_level(1, capacity)}
         for name, policy in chosen.items():
-            report = Report(policy, zipf(20, ALPHA), capacity, runs=100, seed=seed)
+            report = Report(policy, zipf(20, ALPHA), capacity, runs=40, seed=seed)
             assert report.tau_distance
             points.setdefault(name, []).append(
                 (report.hit_probability, report.tau_distance)
@@ -115,7 +113,7 @@ def _accuracy(seed: int) -> tuple[Figure, Table]:
     for capacity, (hit, tau) in zip(capacities, points["FIFO"], strict=True):
         place = hit.value, tau.value
         axes.annotate(
-            f"m = {capacity}", place, (-8, 4), textcoords="offset points", ha="right"
+            f"m = {capacity}", place, (-8, -2), textcoords="offset points", ha="right"
         )
     axes.set(xlabel="hit probability", ylabel="τ-distance", xlim=(0.12, None))
     axes.set_title("20 items; filled points are exact, hollow ones estimated")
@@ -131,31 +129,30 @@ def _accuracy(seed: int) -> tuple[Figure, Table]:
 
 def _learning_error(seed: int) -> tuple[Figure, Table]:
     popularity, chosen = zipf(20, ALPHA), policies(4)
-    rarest = [19, 18, 17, 16]
+    wrong = runners_up(20, 4)
     figure = new_figure(12, 4.2)
     true, bound, estimated = figure.subplots(1, 3, sharey=True)
     times = log_times(1000, 40)
     for name in ("LRU", "FIFO", "RANDOM", "CLIMB", "LRU(m)"):
         chain = Chain(chosen[name], popularity, 4)
         true.plot(times, chain.learning_error(times), label=name, **_STYLES[name])
-        bound.plot(times, chain.learning_error_bound(times, rarest), **_STYLES[name])
+        bound.plot(times, chain.learning_error_bound(times, wrong), **_STYLES[name])
 
-    marks = [10, 100, 1_000, 10_000, 30_000]
+    marks = [10, 30, 100, 1_000, 10_000, 20_000]
     times = np.union1d(log_times(marks[-1]), marks)
-    # Three requests each take the rarest items to the top of every policy here.
-    warm_up = np.repeat(rarest[::-1], 3).tolist()
     curves = {}
     for name in ("LRU", "LRU(m)", "2-LRU", "ARC", "A-LRU"):
         policy = DYNAMIC if name == "A-LRU" else chosen[name]
         label = "dynamic A-LRU" if name == "A-LRU" else name
+        warm_up = requests_that_store(wrong, policy)
         curves[label] = estimate_curve(
-            policy, popularity, 4, times, warm_up=warm_up, runs=4000, seed=seed
+            policy, popularity, 4, times, warm_up=warm_up, runs=3000, seed=seed
         ).tau_distance
         draw_result(estimated, times, curves[label], label, _STYLES[name])
 
     label_log_axes(true, "requests", "learning error", "δ(t), worst start (exact)")
-    label_log_axes(bound, "requests", "", "e(t), from the rarest items (exact)")
-    label_log_axes(estimated, "requests", "", "δ(t), from the rarest items (estimated)")
+    label_log_axes(bound, "requests", "", "e(t), from items 8, 7, 6, 5 (exact)")
+    label_log_axes(estimated, "requests", "", "δ(t), from items 8, 7, 6, 5 (estimated)")
     true.set_yscale("log")
     ticks = [2000, 3000, 4000, 6000, 8000, 12000]
     true.set_yticks(ticks, [f"{tick:,}" for tick in ticks])
@@ -163,19 +160,17 @@ def _learning_error(seed: int) -> tuple[Figure, Table]:
     true.legend(frameon=False)
     estimated.legend(frameon=False)
     return figure, _over_time(
-        "τ-distance from the rarest items", curves, times, marks, 0
+        "τ-distance from items 8, 7, 6, 5", curves, times, marks, 0
     )
 
 
 def _hit_probability(seed: int) -> tuple[Figure, Table]:
-    capacity, marks = 30, [100, 300, 1_000, 3_000, 30_000]
+    capacity, marks = 30, [30, 100, 300, 1_000, 3_000, 10_000]
     times = np.union1d(log_times(marks[-1], 50), marks)[8:]
 
-    def hits(policy: str, runs: int = 400) -> Result[Floats]:
+    def hits(policy: str) -> Result[Floats]:
         popularity = zipf(150, ALPHA)
-        curve = estimate_curve(
-            policy, popularity, capacity, times, runs=runs, seed=seed
-        )
+        curve = estimate_curve(policy, popularity, capacity, times, runs=500, seed=seed)
         return curve.hit_probability
 
     chosen = policies(capacity)
@@ -223,7 +218,7 @@ def _levels(seed: int) -> tuple[Figure, Table]:
     for k in range(1, 5):
         label = f"k = {k}"
         curves[label] = estimate_curve(
-            f"klru:k={k}", zipf(50, ALPHA), 10, times, runs=4000, seed=seed
+            f"klru:k={k}", zipf(50, ALPHA), 10, times, runs=2000, seed=seed
         ).hit_probability
         draw_result(axes, times, curves[label], label, line_style(k - 1))
     title = "k-LRU: 50 items, capacity 10 (estimated)"

@@ -6,12 +6,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from alru.analysis import Report, Result, che_curve
-from alru.analysis.report import log_times
+from alru.analysis.report import log_times, runners_up
 from alru.analysis.results import Floats, Integers
 from alru.cli.figures import line_style, literal, new_figure, save
+from alru.policies import Random
 
 
 def draw_result(
@@ -39,30 +42,38 @@ def draw_reports(reports: Sequence[Report], title: str, path: Path) -> None:
     if all(report.method == "approximated" for report in reports):
         _draw_capacities(figure.subplots(), reports)
     else:
-        _draw_learning(*figure.subplots(1, 2), reports=reports)
+        _draw_learning(figure, reports)
     figure.suptitle(title)
     handles, labels = figure.axes[0].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside right center", frameon=False)
     save(figure, path)
 
 
-def _draw_learning(hits: Axes, taus: Axes, reports: Sequence[Report]) -> None:
+def _draw_learning(figure: Figure, reports: Sequence[Report]) -> None:
+    hits, taus = figure.subplots(1, 2)
     warm_ups = [report.warm_up.value for report in reports if report.warm_up]
     times = log_times(int(4 * max([10 * reports[0].capacity, *warm_ups])))
+    # An empty cache orders no pair wrongly, so the τ-distance needs another start.
+    wrong = runners_up(
+        int(np.count_nonzero(reports[0].popularity)), reports[0].capacity
+    )
     for position, report in enumerate(reports):
         curve, style = report.curve(times), line_style(position)
         label = f"{report.policy} ({curve.hit_probability.method})"
         draw_result(hits, times, curve.hit_probability, label, style)
-        draw_result(taus, times, curve.tau_distance, label, style)
+        draw_result(taus, times, report.curve(times, wrong).tau_distance, label, style)
     label_log_axes(hits, "requests since empty", "hit probability")
-    label_log_axes(taus, "requests since empty", "τ-distance")
+    label_log_axes(taus, "requests since holding the wrong items", "τ-distance")
 
 
 def _draw_capacities(axes: Axes, reports: Sequence[Report]) -> None:
     capacities = log_times(len(reports[0].popularity), 40)
     capacities = capacities[capacities * 1000 >= reports[0].capacity]
     for position, report in enumerate(reports):
+        style = line_style(position)
+        if isinstance(report.policy, Random):  # or it would hide FIFO
+            style["linestyle"] = ":"
         sizes = che_curve(report.policy, report.popularity, capacities)
-        draw_result(axes, capacities, sizes, f"{report.policy}", line_style(position))
+        draw_result(axes, capacities, sizes, str(report.policy), style)
     axes.axvline(reports[0].capacity, color="grey", linewidth=0.8)
     label_log_axes(axes, "capacity", "hit probability (approximated)")

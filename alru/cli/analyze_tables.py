@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, TypeVar
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 from rich import box
 from rich.console import Console
@@ -20,19 +20,10 @@ from alru.analysis import (
     zipf_exponent,
 )
 
-T = TypeVar("T")
-
 _MISSING = "-"
 _IN_ASCII = str.maketrans(
     {"τ": "tau", "ε": "epsilon", "β": "beta", "±": "+-", "≥": ">=", "∞": "inf"}
 )
-
-
-def _if_in_reach(compute: Callable[..., T], *arguments: Any) -> T | None:
-    try:
-        return compute(*arguments)
-    except OutOfReachError:
-        return None
 
 
 def _finite(number: float | None) -> float | None:
@@ -46,6 +37,7 @@ def _result_record(result: Result[float] | None) -> dict[str, Any] | None:
 def record(report: Report, alpha: float) -> dict[str, Any]:
     """JSON has no infinity, so an infinite value inside a result or a bound is null."""
     chain, source = report.chain, report.source
+    time = source.characteristic_time if isinstance(source, Approximation) else None
     return {
         "policy": str(report.policy),
         "items": len(report.popularity),
@@ -58,13 +50,11 @@ def record(report: Report, alpha: float) -> dict[str, Any]:
         "warm_up": _result_record(report.warm_up),
         "mixing_time": _result_record(report.mixing_time),
         "recurrent_states": chain.recurrent_states if chain else None,
-        "reversible": _if_in_reach(chain.is_reversible) if chain else None,
-        "spectral_gap": _if_in_reach(chain.spectral_gap) if chain else None,
+        "reversible": report.is_reversible,
+        "spectral_gap": report.spectral_gap,
         "log10_bounds": {bound.name: _finite(bound.log10) for bound in report.bounds},
         "zipf_exponent": _exponent(report, alpha),
-        "characteristic_time": _finite(source.characteristic_time)
-        if isinstance(source, Approximation)
-        else None,
+        "characteristic_time": _finite(time),
         "settled": source.is_settled if isinstance(source, Estimate) else None,
     }
 
@@ -72,7 +62,10 @@ def record(report: Report, alpha: float) -> dict[str, Any]:
 def _exponent(report: Report, alpha: float) -> float | None:
     if alpha >= 1:  # where the paper's derivation does not hold
         return None
-    return _if_in_reach(zipf_exponent, report.policy, alpha, report.capacity)
+    try:
+        return zipf_exponent(report.policy, alpha, report.capacity)
+    except OutOfReachError:
+        return None
 
 
 def format_result(result: Result[float] | None, places: int) -> str:
@@ -80,7 +73,7 @@ def format_result(result: Result[float] | None, places: int) -> str:
         return _MISSING
     if math.isinf(result.value):
         return "never"
-    style = f",.{places}f" if result.value < 1e7 else ".3g"
+    style = f",.{places}f" if result.value < 1e9 else ".3g"
     text = format(result.value, style)
     if result.low is not None and result.high is not None:
         margin = max(result.value - result.low, result.high - result.value)
@@ -114,7 +107,8 @@ def print_table(
         table.add_column(header[i], justify="right" if i else "left")
     for row in rows:
         table.add_row(*(row[i] for i in kept))
-    print_text(f"{title}\n\n")
+    print_text(title)
+    print()
     print_text(table)
     print()
 
@@ -148,16 +142,17 @@ def _with_mixing(reports: Sequence[Report]) -> list[Report]:
 
 def _accuracy_row(report: Report) -> list[str]:
     source = report.source
-    lifetime = None
+    lifetime = _MISSING
     if isinstance(source, Approximation):
-        lifetime = Result(source.characteristic_time, source.method)
+        time = source.characteristic_time
+        lifetime = f"{time:,.0f}" if time < 1e12 else f"{time:.3g}"
     return [
         str(report.policy),
         report.method,
         format_result(report.hit_probability, 4),
         format_result(report.tau_distance, 1),
         format_result(report.warm_up, 0),
-        format_result(lifetime, 0).replace("never", "∞"),
+        lifetime,
     ]
 
 
@@ -178,7 +173,7 @@ def _notes(reports: Sequence[Report]) -> Iterable[str]:
     if any(report.warm_up for report in reports):
         yield "warm-up: requests from empty to 95% of the long-run hit probability."
     if "approximated" in methods:
-        yield "lifetime: Che's characteristic time, the requests that an unused item stays."
+        yield "lifetime: the requests for which an unused item stays (Che's time)."
     if "estimated" in methods:
         yield "±: a 95% confidence interval."
     if any(r.mixing_time and r.mixing_time.method == "lower bound" for r in reports):

@@ -73,7 +73,7 @@ def format_result(result: Result[float] | None, places: int) -> str:
         return _MISSING
     if math.isinf(result.value):
         return "never"
-    style = f",.{places}f" if result.value < 1e9 else ".3g"
+    style = f",.{places}f" if result.value < 1e6 else ".3g"
     text = format(result.value, style)
     if result.low is not None and result.high is not None:
         margin = max(result.value - result.low, result.high - result.value)
@@ -178,9 +178,9 @@ def _notes(reports: Sequence[Report]) -> Iterable[str]:
         yield "±: a 95% confidence interval."
     if any(r.mixing_time and r.mixing_time.method == "lower bound" for r in reports):
         yield "≥: the worst of a few starts, as there are too many to follow them all."
-    if any(
-        b.is_growth_order for report in _with_mixing(reports) for b in report.bounds
-    ):
+    if any(r.chain and r.spectral_gap is None for r in reports):
+        yield "A large chain's spectral, Cheeger and lemma bounds need --thorough."
+    if any(b.is_growth_order for r in _with_mixing(reports) for b in r.bounds):
         yield "theorem, order: growth orders without their constants, not times."
     for report in reports:
         if isinstance(report.source, Estimate) and not report.source.is_settled:

@@ -73,7 +73,7 @@ def stationary(matrix: Matrix, classes: Integers, chances: Floats) -> Floats:
         for _ in range(_SWEEPS):  # damped, because without loops it may be periodic
             masses = 0.1 * masses + 0.9 * (inflow @ masses)
         masses = np.maximum(rescaled(masses), _TINY)
-        imbalance = np.divide(inflow @ masses, masses) - 1
+        imbalance = np.asarray(inflow @ masses) / masses - 1
         if np.abs(imbalance[masses > _TINY**0.9]).max() < _TOLERANCE:
             return masses
         masses *= _corrections(inflow, masses, imbalance)
@@ -87,7 +87,7 @@ def _corrections(inflow: Matrix, masses: Floats, imbalance: Floats) -> Floats:
     """Factors that bring each state's inflow and outflow closer to equal."""
     operator = LinearOperator(
         inflow.shape,
-        lambda x: x - np.divide(inflow @ (masses * x), masses),
+        lambda x: x - np.asarray(inflow @ (masses * x)) / masses,
         dtype=np.float64,
     )
     change, _ = gmres(

@@ -10,7 +10,7 @@ def require(*libraries: str) -> None:
     missing = [name for name in libraries if find_spec(name) is None]
     if missing:
         raise ModuleNotFoundError(
-            f"alru's lab needs {', '.join(missing)}. In alru's source folder, run:"
+            f"the lab needs {', '.join(missing)}. In alru's source folder, run:"
             f" pip install '.[lab]'   (or: pip install {' '.join(missing)})",
             name=missing[0],
         )

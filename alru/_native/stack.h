@@ -11,9 +11,13 @@
 #define WIN32_LEAN_AND_MEAN
 #include <intrin.h>
 #include <windows.h>
-#define ALRU_THREAD_LOCAL __declspec(thread)
 #else
 #include <pthread.h>
+#endif
+
+#if defined(_MSC_VER)
+#define ALRU_THREAD_LOCAL __declspec(thread)
+#else
 #define ALRU_THREAD_LOCAL _Thread_local
 #endif
 

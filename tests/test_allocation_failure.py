@@ -11,6 +11,7 @@ import itertools
 import sys
 from array import array
 from functools import partial
+from operator import attrgetter
 
 import pytest
 from backends import BACKENDS, active, assert_intact
@@ -20,7 +21,7 @@ from operations import fresh_cache
 import alru
 from alru._backend import Belady, Replay, Store
 
-FEATURES = {"ttl": 60, "getsizeof": bool}
+FEATURES = {"ttl": 60, "getsizeof": attrgetter("denominator")}  # 1, from C
 
 # Some failures are survived, so it takes this many in a row to be past the last.
 QUIET_RUNS = 12

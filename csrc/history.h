@@ -13,6 +13,7 @@
 
 enum {
     ALRU_HISTORY_WAYS = 4,
+    ALRU_HISTORY_RUN = 32,
     ALRU_NOTE_BITS = 19, /* the other 13 are the fingerprint */
     ALRU_NOTE_MASK = (1 << ALRU_NOTE_BITS) - 1,
 };
@@ -24,7 +25,8 @@ typedef struct {
 /* All zeros is a history without buckets, which cannot be searched or added to. */
 typedef struct {
     alru_history_bucket *buckets;
-    uint32_t size; /* in buckets */
+    uint32_t size;  /* in buckets */
+    uint32_t width; /* one bucket's part of 2^32 */
 } alru_history;
 
 static inline void alru_history_destroy(alru_history *history) {
@@ -38,7 +40,8 @@ static inline bool alru_history_reset(alru_history *history, uint32_t size) {
     if (!buckets)
         return false;
     alru_deallocate(history->buckets);
-    *history = (alru_history){.buckets = buckets, .size = size};
+    *history =
+        (alru_history){.buckets = buckets, .size = size, .width = UINT32_MAX / size};
     return true;
 }
 
@@ -47,13 +50,16 @@ static inline size_t alru_history_bytes(const alru_history *history) {
 }
 
 /* The ghosts of a hash's bucket, and its fingerprint. Python's ints hash to
- * themselves, so the hash is mixed first. */
+ * themselves. Short runs of them go side by side, where they share cache lines, and the
+ * runs are scattered. */
 static inline uint32_t *alru_history_locate(const alru_history *history, uint64_t hash,
                                             uint32_t *fingerprint) {
-    uint64_t mixed = hash * ALRU_GOLDEN;
+    uint32_t offset = hash % ALRU_HISTORY_RUN;
+    uint64_t mixed = hash / ALRU_HISTORY_RUN * ALRU_GOLDEN;
     mixed = (mixed ^ (mixed >> 32)) * ALRU_GOLDEN;
-    *fingerprint = (uint32_t)mixed >> ALRU_NOTE_BITS;
-    return history->buckets[(mixed >> 32) * history->size >> 32].ghosts;
+    *fingerprint = (uint32_t)mixed >> ALRU_NOTE_BITS ^ offset;
+    uint32_t place = (uint32_t)(mixed >> 32) + offset * history->width;
+    return history->buckets[(uint64_t)place * history->size >> 32].ghosts;
 }
 
 /* Adds a ghost, and forgets the oldest of a full bucket. A note is never 0. */

@@ -6,12 +6,6 @@
 /* How many requests ahead to fetch a bucket: about one memory latency's worth. */
 #define LOOKAHEAD 8
 
-#if defined(__GNUC__)
-#define PREFETCH(address) __builtin_prefetch(address)
-#else
-#define PREFETCH(address) ((void)(address))
-#endif
-
 /* Python's hash of an int, so that history sees what it would in a live cache. */
 static uint64_t hash_of(int64_t key) {
     const uint64_t modulus = (UINT64_C(1) << (sizeof(void *) >= 8 ? 61 : 31)) - 1;
@@ -42,7 +36,8 @@ int64_t alru_replay(alru_cache *cache, const int64_t *keys, size_t count,
     int64_t hits = 0;
     for (size_t i = 0; i < count; i++) {
         if (i + LOOKAHEAD < count)
-            PREFETCH(alru_table_bucket(&cache->table, hash_of(keys[i + LOOKAHEAD])));
+            alru_prefetch(
+                alru_table_bucket(&cache->table, hash_of(keys[i + LOOKAHEAD])));
         int64_t key = keys[i];
         uint64_t hash = hash_of(key);
         alru_id id = alru_table_first(&cache->table, hash);

@@ -63,6 +63,15 @@ size_t alru_table_bytes(const alru_table *table);
 /* Returns the broken invariant, or NULL. */
 const char *alru_table_check(const alru_table *table);
 
+static inline void alru_prefetch(const void *address) {
+#if defined(__GNUC__)
+    __builtin_prefetch(address);
+    __asm__ volatile(""); /* or GCC drops a function that does nothing else */
+#else
+    (void)address;
+#endif
+}
+
 /* Python's ints hash to themselves. Hashes that differ only within the mask stay side
  * by side, where they share cache lines and cannot collide. The bits above it give
  * each such run a scrambled offset, so no stride collides more than chance has it. */

@@ -15,8 +15,9 @@ enum {
     FIELDS = ALRU_AUTO_FIELDS,
     REUSE = ALRU_AUTO_REUSE,
     TURN = ALRU_AUTO_TURN,
-    FINE_BITS = 16,  /* the extra fraction of the state's 64-bit members */
-    SIZE_SLACK = 16, /* `size` may be off by this part, to keep division rare */
+    FINE_BITS = 16,          /* the extra fraction of the state's 64-bit members */
+    PREFETCH_FROM = 1 << 14, /* entries; fewer stay in the processor's own cache */
+    SIZE_SLACK = 16,         /* `size` may be off by this part, to keep division rare */
 };
 
 enum {
@@ -299,6 +300,23 @@ static bool needs_history(const alru_cache *cache) {
            alru_is_overfull(cache);
 }
 
+/* A large cache waits on memory for each thing that an eviction touches. The trial
+ * list's last entries are the likeliest victims, so fetch theirs ahead, in two stages.
+ */
+static void prefetch_victims(const alru_cache *cache) {
+    const alru_table *table = &cache->table;
+    const alru_entry *next = &table->entries[alru_list_back(table, TRIAL)];
+    const alru_entry *later = &table->entries[next->ahead];
+    const alru_history *history = &((const alru_auto_state *)cache->state)->history;
+    uint32_t fingerprint;
+    alru_prefetch(&table->entries[*alru_table_bucket(table, next->hash)]);
+    alru_prefetch(next->key);
+    alru_prefetch(next->value);
+    alru_prefetch(alru_table_bucket(table, later->hash));
+    alru_prefetch(alru_history_locate(history, later->hash, &fingerprint));
+    alru_prefetch(&table->entries[later->ahead]);
+}
+
 /* The interface */
 
 static bool init(alru_cache *cache, const alru_plan *plan) {
@@ -354,6 +372,8 @@ static bool insert(alru_cache *cache, alru_id id) {
     enlist(cache, id, state->now | fields);
     if (has_just_filled)
         keep_start_of_scan(cache);
+    if (state->history.size > PREFETCH_FROM)
+        prefetch_victims(cache);
     return true;
 }
 

@@ -250,13 +250,14 @@ class Auto(Policy):
         if self.is_lru:
             self.trial.move_to_end(entry)
             return
-        mark, now = entry.mark, self.now  # no calls, for speed
-        self.bursts_left -= 1
-        is_burst = self.bursts_left >= 0 and (now - (mark & ~FIELDS)) % STAMPS < BURST
-        score = (mark & SCORE) + (1 if is_burst else REUSE)
-        entry.mark = (
-            now | mark & IN_MAIN | TOUCHED | (score if score < SCORE else SCORE)
-        )
+        mark = entry.mark
+        score = (mark & SCORE) + REUSE
+        if self.bursts_left:
+            self.bursts_left -= 1
+            if self.age(mark) < BURST:
+                score -= REUSE - 1
+        fields = mark & IN_MAIN | TOUCHED | (score if score < SCORE else SCORE)
+        entry.mark = self.now + fields
 
     def insert(self, cache: Core, entry: Entry) -> bool:
         self.count_miss(cache.count)

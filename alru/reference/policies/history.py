@@ -5,6 +5,7 @@ from __future__ import annotations
 from array import array
 
 WAYS = 4
+RUN = 32  # consecutive hashes that go side by side
 NOTE_BITS = 19  # the other 13 are the fingerprint
 
 _GOLDEN = 0x9E3779B97F4A7C15
@@ -41,7 +42,9 @@ class History:
 
     def _locate(self, key_hash: int) -> tuple[int, int]:
         """Where a hash's bucket starts, and its fingerprint."""
-        mixed = key_hash * _GOLDEN & _MASK_64
+        run, offset = divmod(key_hash & _MASK_64, RUN)
+        mixed = run * _GOLDEN & _MASK_64
         mixed = (mixed ^ mixed >> 32) * _GOLDEN & _MASK_64
-        bucket = (mixed >> 32) * self.size >> 32
-        return bucket * WAYS, (mixed & _MASK_32) >> NOTE_BITS
+        place = (mixed >> 32) + offset * (_MASK_32 // self.size) & _MASK_32
+        bucket = place * self.size >> 32
+        return bucket * WAYS, (mixed & _MASK_32) >> NOTE_BITS ^ offset

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from alru._statistics import CacheInfo
+    from alru._memo import CacheInfo
     from alru.reference import Store
 
 

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import time
+from collections import namedtuple
 from reprlib import recursive_repr
 
-import alru
 from alru._backend import MappingBase
 from alru._checks import FOREVER, check_callable, check_maxsize
 from alru._flights import compute_once
@@ -22,11 +22,27 @@ if TYPE_CHECKING:
     from typing_extensions import Self
 
     from alru._departures import Cause
-    from alru._statistics import Stats
     from alru.policies import Policy
 
     K = TypeVar("K")
     V = TypeVar("V")
+
+
+class Stats(namedtuple("Stats", "hits misses evictions expirations")):
+    """Lookups that hit and missed, and entries dropped for room and for age."""
+
+    __slots__ = ()
+    __module__ = "alru"
+
+    hits: int
+    misses: int
+    evictions: int
+    expirations: int
+
+    @property
+    def hit_ratio(self) -> float:
+        """The share of lookups that hit; 0 before the first."""
+        return self.hits / (self.hits + self.misses) if self.hits else 0.0
 
 
 class Cache(MappingBase["K", "V"]):
@@ -111,7 +127,7 @@ class Cache(MappingBase["K", "V"]):
 
     def stats(self) -> Stats:
         """Return the counts since the cache was made."""
-        return alru.Stats(*self._alru_store.counters())
+        return Stats(*self._alru_store.counters())
 
     def get_or_compute(self, key: K, compute: Callable[[K], V]) -> V:
         """Return the value of `key`, storing `compute(key)` first if it is absent.

@@ -28,7 +28,7 @@ def awaiting(function: Callable[..., Any], probe: Callable[..., Any]) -> Any:
     """Return a true coroutine function around `probe`, which loads with `Miss`."""
 
     async def cached(*args: Any, **kwargs: Any) -> Any:
-        value = probe(*args, **kwargs)
+        value = probe(*args, **kwargs) if kwargs else probe(*args)  # spares a dict
         if type(value) is Miss:
             return await _compute_once(function, *value.call)
         return value

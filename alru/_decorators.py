@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import time
+from functools import update_wrapper
+from types import FunctionType
 
 from alru._backend import memoize, memoize_method
 from alru._memo import DEFAULT_MAXSIZE, Memo, split_maxsize
@@ -16,7 +18,7 @@ if TYPE_CHECKING:
 
     from typing_extensions import Unpack
 
-    from alru._statistics import CacheInfo
+    from alru._memo import CacheInfo
     from alru._types import (
         CachedFunction,
         CachedMethod,
@@ -142,8 +144,6 @@ def cached_method(
 
 
 def _cache_function(function: Any, memo: Memo) -> Any:
-    from functools import update_wrapper
-
     store = memo.settings.new_store()
 
     def cache_info() -> CacheInfo:
@@ -172,9 +172,6 @@ def _cache_function(function: Any, memo: Memo) -> Any:
 
 
 def _cache_method(method: Any, memo: Memo) -> Any:
-    from functools import update_wrapper
-    from types import FunctionType
-
     from alru._bound import MethodDescriptor
     from alru._instances import InstanceStores
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-import alru
+from collections import namedtuple
+from functools import partial
+
 from alru._checks import check_callable
-from alru._flights import compute_once
 from alru._keys import MISSING, make_key
 from alru._plan import UNBOUNDED
 
@@ -14,13 +15,24 @@ if TYPE_CHECKING:
     from typing import Any
 
     from alru._settings import Settings
-    from alru._statistics import CacheInfo
     from alru.reference import Store
     from alru.reference.call import Load
 
 DEFAULT_MAXSIZE = 128
 
 _CO_COROUTINE = 0x80
+
+
+class CacheInfo(namedtuple("CacheInfo", "hits misses maxsize currsize")):
+    """The statistics of a cached function, as in functools."""
+
+    __slots__ = ()
+    __module__ = "alru"
+
+    hits: int
+    misses: int
+    maxsize: int | None
+    currsize: int
 
 
 class Memo:
@@ -52,7 +64,7 @@ class Memo:
                 return awaiting_uncached(build(None))
             return awaiting(function, build(Miss))
         if self.single_flight:
-            from functools import partial
+            from alru._flights import compute_once
 
             return build(partial(compute_once, function))
         return build(None)
@@ -64,7 +76,7 @@ class Memo:
         hits, misses, _, _ = store.counters()
         _, weight = store.size()
         currsize = int(weight) if weight.is_integer() else weight
-        return alru.CacheInfo(hits, misses, self.maxsize, currsize)
+        return CacheInfo(hits, misses, self.maxsize, currsize)
 
     def clear(self, store: Store) -> None:
         store.clear()

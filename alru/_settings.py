@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import alru
 from alru._backend import Store
 from alru._checks import check_callable, check_maxsize, check_ttl
 from alru.policies import POLICIES, Policy, parse
@@ -29,7 +28,6 @@ class Settings:
         on_evict: OnEvict | None,
         timer: Callable[[], float],
     ) -> None:
-        _ = alru.Stats, alru.CacheInfo  # now, since nothing can be loaded at shutdown
         maxsize = check_maxsize(maxsize)
         policy = parse(policy)
         self.plan = policy._plan(maxsize)

@@ -16,7 +16,7 @@ from typing import (
     overload,
 )
 
-from alru._statistics import CacheInfo
+from alru._memo import CacheInfo
 from alru.policies import Policy
 
 if TYPE_CHECKING:

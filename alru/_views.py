@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from _collections_abc import ItemsView, ValuesView  # see `_statistics`
+from collections.abc import ItemsView, ValuesView
 
 from alru._keys import MISSING
 

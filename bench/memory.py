@@ -18,6 +18,13 @@ import alru
 
 ENTRIES = 1_000_000
 
+IMPORTS = {
+    "import alru": 5,
+    "from alru import lru_cache": None,
+    "from alru import Cache": None,
+    "from functools import lru_cache": None,
+}
+
 HEADER = ("Cost", "Measured", "Target")
 
 
@@ -51,11 +58,11 @@ def bytes_when_empty(maxsize: int) -> float:
     return allocated_by(lambda: [alru.Cache(maxsize) for _ in range(caches)]) / caches
 
 
-def import_milliseconds() -> float:
+def milliseconds_to(statement: str) -> float:
     """In a new interpreter, from bytecode, as an installed package has it."""
     script = (
         "from time import perf_counter as now\n"
-        "start = now(); import alru; print(1000 * (now() - start))"
+        f"start = now(); {statement}; print(1000 * (now() - start))"
     )
     with tempfile.TemporaryDirectory() as folder:
         environment = {**os.environ, "PYTHONPYCACHEPREFIX": folder}
@@ -73,6 +80,9 @@ def rows() -> Iterator[Sequence[object]]:
         ("Bytes per entry, `auto`", bytes_per_entry("auto"), 90),
         ("Bytes per entry, `auto` with `ttl`", bytes_per_entry("auto", ttl=3600), None),
         ("Bytes of an empty cache, `maxsize=10**9`", bytes_when_empty(10**9), 1024),
-        ("Milliseconds to `import alru`", import_milliseconds(), 5),
+        *(
+            (f"Milliseconds to `{line}`", milliseconds_to(line), target)
+            for line, target in IMPORTS.items()
+        ),
     ):
         yield name, f"{figure:.1f}", verdict(figure, target)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from _collections_abc import MutableMapping  # see `alru._statistics`
+from _collections_abc import MutableMapping  # `collections` is slow to import
 
 from alru._native.core import (
     Belady,

@@ -18,16 +18,10 @@ BATCH = 50_000
 ROUNDS = 7
 
 SIZE_HEADER = ("ns per request", *(f"{size:,} entries" for size in SIZES))
-CHURN_HEADER = ("ns per insert and delete", "First million", "Tenth million")
+CHURN_HEADER = ("After 10 million rounds of churn", "Time against a new cache")
 PAUSE_HEADER = ("Slowest operation, at 1,000,000 entries", "ms")
 
 REQUEST = "if subject.get(key) is None:\n    subject[key] = True"
-
-
-def nanoseconds(
-    statement: str, subject: Any, batches: Iterator[Sequence[int]]
-) -> float:
-    return race({"it": loop(statement, subject, batches)}, ROUNDS).median("it")
 
 
 def cost_at(size: int, build: Callable[[int], Any], stride: int = 1) -> float:
@@ -38,7 +32,7 @@ def cost_at(size: int, build: Callable[[int], Any], stride: int = 1) -> float:
     generator = random.Random(1)
     keys = range(0, 2 * size * stride, stride)
     batches = [generator.choices(keys, k=BATCH) for _ in range(ROUNDS + 2)]
-    return nanoseconds(REQUEST, cache, iter(batches))
+    return race({"it": loop(REQUEST, cache, batches)}, ROUNDS).median("it")
 
 
 def size_rows() -> Iterator[Sequence[object]]:
@@ -58,10 +52,18 @@ def churn_rows() -> Iterator[Sequence[object]]:
     tombstones."""
     statement = "subject[key] = subject[-key] = True\nsubject.pop(-key, None)"
     for policy in alru.policies.POLICIES:
-        cache = alru.Cache[int, bool](10_000, policy)
-        batches = (range(n, n + 100_000) for n in itertools.count(1, 100_000))
-        costs = [nanoseconds(statement, cache, batches) for _ in range(11)]
-        yield f"`{policy}`", f"{costs[0]:.0f}", f"{costs[-1]:.0f}"
+        young, old = (
+            loop(
+                statement,
+                alru.Cache[int, bool](10_000, policy),
+                (range(n, n + BATCH) for n in itertools.count(1, BATCH)),
+            )
+            for _ in range(2)
+        )
+        for _ in range(10_000_000 // BATCH):
+            old()
+        result = race({"young": young, "old": old}, ROUNDS)
+        yield f"`{policy}`", f"{result.ratio('old', 'young')[1]:.2f}"
 
 
 def slowest_store(cache: Any, keys: range) -> float:

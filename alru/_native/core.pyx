@@ -15,7 +15,6 @@ from cpython.object cimport (
     traverseproc,
 )
 from cpython.ref cimport Py_DECREF, Py_INCREF, Py_XDECREF, Py_XINCREF
-from cpython.time cimport monotonic_ns
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memset
@@ -42,6 +41,10 @@ cdef extern from "Python.h":
     PyObject *PyObject_GenericGetAttr(PyObject *, PyObject *)
     PyObject *PyObject_CallMethodOneArg(PyObject *, PyObject *, PyObject *)
     PyObject *_PyType_Lookup(PyTypeObject *, PyObject *)
+
+
+cdef extern from "clock.h":
+    double alru_monotonic()
 
 
 cdef extern from "objects.h":

@@ -60,7 +60,7 @@ cdef class Store(Tickets):
         return True
 
     cdef bint plainly_lives(self, alru_id entry) noexcept:
-        return self.timer is MONOTONIC and self.lives_on(entry, read_monotonic())
+        return self.timer is MONOTONIC and self.lives_on(entry, alru_monotonic())
 
     cdef inline bint lives_on(self, alru_id entry, double now) noexcept:
         """Whether an entry that is asked for is live. If so, its lifetime may slide."""
@@ -354,7 +354,7 @@ cdef class Store(Tickets):
 
     cdef double read_timer(self) except? -1:
         if self.timer is MONOTONIC:
-            return read_monotonic()
+            return alru_monotonic()
         now = self.timer()
         if type(now) is float and -INFINITY < <double>now < INFINITY:
             return now
@@ -380,7 +380,3 @@ cdef class Store(Tickets):
             observer = self.observer
             observer(key_hash)
         return 0
-
-
-cdef inline double read_monotonic() noexcept:
-    return monotonic_ns() * 1e-9

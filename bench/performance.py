@@ -28,7 +28,7 @@ def plot(ratios: dict[str, float], path: Path) -> None:
     axes.bar_label(bars, fmt="%.2f", padding=3)
     axes.axvline(1, color="black", linewidth=1)
     axes.invert_yaxis()
-    axes.set_xlabel("alru's time as a share of the peer's (shorter is faster)")
+    axes.set_xlabel("alru's time as a share of functools' (shorter is faster)")
     figures.save(figure, path)
 
 

@@ -162,7 +162,7 @@ def async_hit() -> dict[str, Batch]:
     }
 
 
-def twin_hit() -> dict[str, Batch]:
+def twin_and_cachetools() -> dict[str, Any]:
     with (
         mock.patch.dict(sys.modules),
         mock.patch.dict(os.environ, ALRU_PURE_PYTHON="1"),
@@ -170,8 +170,17 @@ def twin_hit() -> dict[str, Batch]:
         for name in [name for name in sys.modules if name.partition(".")[0] == "alru"]:
             del sys.modules[name]
         ours = importlib.import_module("alru").lru_cache(SMALL)(identity)
-    subjects = {"alru": ours, "cachetools": cachetools.func.lru_cache(SMALL)(identity)}
-    return warmed("subject(key)", subjects, int_key)
+    return {"alru": ours, "cachetools": cachetools.func.lru_cache(SMALL)(identity)}
+
+
+def twin_hit() -> dict[str, Batch]:
+    return warmed("subject(key)", twin_and_cachetools(), int_key)
+
+
+def twin_miss() -> dict[str, Batch]:
+    batches = never_repeated(int_key, 0)
+    subjects = twin_and_cachetools()
+    return {name: loop("subject(key)", s, batches()) for name, s in subjects.items()}
 
 
 def mapping(
@@ -233,6 +242,7 @@ def decorator_cases() -> Iterator[Case]:
     yield hit("Hit with `single_flight`", 0.8, "key", int_key, single_flight=True)
     yield Case("Hit, async", 0.25, async_hit)
     yield Case("Hit, the twin", 1, twin_hit)
+    yield Case("Miss with eviction, the twin", None, twin_miss)
     yield Case(
         "Miss with eviction", 1, lambda: decorator_traffic(never_repeated(int_key, 0))
     )

@@ -181,6 +181,24 @@ def test_keys_are_found_by_identity_or_equality(alru):
     assert float("nan") not in cache
 
 
+@pytest.mark.parametrize(
+    ("one", "other"),
+    [
+        ("2**70", "2**70 + 2**61 - 1"),
+        ("-1.0", "-2.0"),
+        ("(-1, 'a' * 3, 0.5)", "(-2, 'a' * 3, 0.5)"),
+        ("((-1,), 2**70)", "((-2,), 2**70)"),
+    ],
+)
+def test_rebuilt_keys_with_one_hash_stay_apart(alru, one, other):
+    assert hash(eval(one)) == hash(eval(other))
+    cache, cached = alru.Cache(None), alru.lru_cache(repr)
+    for source in (one, other) * 2:
+        assert cache.setdefault(eval(source), source) == source
+        assert cached(eval(source)) == repr(eval(source))
+    assert cache.stats().hits == cached.cache_info().hits == 2
+
+
 def test_an_unhashable_key_changes_nothing(alru):
     cache = alru.Cache(2)
     cache[1] = 1

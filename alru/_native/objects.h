@@ -64,10 +64,7 @@ static inline Py_hash_t alru_hash_items(PyObject *const *items, Py_ssize_t count
     return sum == (Py_uhash_t)-1 ? 1546275796 : (Py_hash_t)sum;
 }
 
-static int alru_plainly_alike(PyObject *a, PyObject *b) {
-    if (PyLong_CheckExact(a) && PyLong_CheckExact(b))
-        return alru_is_small_int(a) && alru_is_small_int(b) &&
-               alru_small_int(a) == alru_small_int(b);
+static inline int alru_plainly_equal_scalars(PyObject *a, PyObject *b) {
     if (PyUnicode_CheckExact(a) && PyUnicode_CheckExact(b)) {
         /* Both have been hashed, which before 3.12 also makes them ready. */
         Py_ssize_t length = PyUnicode_GET_LENGTH(a);
@@ -76,16 +73,37 @@ static int alru_plainly_alike(PyObject *a, PyObject *b) {
                memcmp(PyUnicode_DATA(a), PyUnicode_DATA(b),
                       (size_t)length * PyUnicode_KIND(a)) == 0;
     }
-    return 0;
+    if (PyLong_CheckExact(a) && PyLong_CheckExact(b)) {
+        if (alru_is_small_int(a) && alru_is_small_int(b))
+            return alru_small_int(a) == alru_small_int(b);
+        PyObject *verdict = PyLong_Type.tp_richcompare(a, b, Py_EQ); /* cannot fail */
+        Py_DECREF(verdict);
+        return verdict == Py_True;
+    }
+    return PyFloat_CheckExact(a) && PyFloat_CheckExact(b) &&
+           PyFloat_AS_DOUBLE(a) == PyFloat_AS_DOUBLE(b);
+}
+
+static inline int alru_is_tuple_of(PyObject *stored, Py_ssize_t count) {
+    return PyTuple_CheckExact(stored) && PyTuple_GET_SIZE(stored) == count;
+}
+
+static int alru_plainly_alike(PyObject *a, PyObject *b) {
+    if (!PyTuple_CheckExact(a))
+        return alru_plainly_equal_scalars(a, b);
+    if (!alru_is_tuple_of(b, PyTuple_GET_SIZE(a)))
+        return 0;
+    for (Py_ssize_t i = 0; i < PyTuple_GET_SIZE(a); i++) {
+        PyObject *mine = PyTuple_GET_ITEM(a, i), *theirs = PyTuple_GET_ITEM(b, i);
+        if (mine != theirs && !alru_plainly_equal_scalars(mine, theirs))
+            return 0;
+    }
+    return 1;
 }
 
 /* True only if two objects are certainly equal; false means "ask them". */
 static inline int alru_plainly_equal(PyObject *a, PyObject *b) {
     return a == b || alru_plainly_alike(a, b);
-}
-
-static inline int alru_is_tuple_of(PyObject *stored, Py_ssize_t count) {
-    return PyTuple_CheckExact(stored) && PyTuple_GET_SIZE(stored) == count;
 }
 
 /* `alru_plainly_equal` for a tuple that has not been built. */

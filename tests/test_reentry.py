@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import pytest
-from backends import BACKENDS, assert_intact, run_python
+from backends import BACKENDS, active, assert_intact, run_python
 from keys import BoomError, Colliding, Finalized, Meddling, boom
 
 MEDDLINGS = {
@@ -194,6 +194,14 @@ def test_a_signal_may_come_at_any_moment(alru, handler):
             assert cache._alru_store.check() is None
         assert gc.isenabled()
     """)
+
+
+@pytest.mark.parametrize("entries", [0, 2])
+def test_a_handler_that_interrupts_the_twin_can_read_its_size(entries):
+    with active("python") as twin:
+        cache = twin.Cache(8)
+        cache.update(dict.fromkeys(range(entries)))
+        assert cache._alru_store.atomically(lambda: cache.currsize) == entries
 
 
 @pytest.fixture

@@ -142,7 +142,7 @@ class Store(Transactional, Tickets):
             return self._step(measure)
         except InterruptingError:
             weights = [e.weight for e in self.core.entries() if e.deadline > now]
-            return length(weights), sum(weights)
+            return length(weights), sum(weights, 0.0)
 
     def dump(self) -> tuple[Plan, list[float], list[Row]]:
         """The plan, the policy's numbers, and the live entries in its order."""

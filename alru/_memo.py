@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import namedtuple
 from functools import partial
+from types import FunctionType
 
 from alru._checks import check_callable
 from alru._keys import MISSING, make_key
@@ -101,7 +102,7 @@ def split_maxsize(maxsize: Any) -> tuple[Any, Any]:
 def is_coroutine_function(function: Any) -> bool:
     if isinstance(function, staticmethod):
         function = function.__func__
-    if type(function) is type(split_maxsize) and not vars(function):
+    if type(function) is FunctionType and not vars(function):
         return bool(function.__code__.co_flags & _CO_COROUTINE)  # inspect loads slowly
     from inspect import iscoroutinefunction
 

@@ -27,9 +27,8 @@ def conductance(matrix: Matrix, stationary: Floats) -> float:
             f" states, and this chain has {size:,}. Use conductance_bounds"
         )
     flow = flows(matrix, stationary).toarray()
-    cuts = 2 ** (
-        size - 1
-    )  # as much flows in as out, so the last state can stay outside
+    # As much flows in as out, so the last state can stay outside.
+    cuts = 2 ** (size - 1)
     least = np.inf
     for first in range(1, cuts, _CUTS_AT_ONCE):
         masks = np.arange(first, min(first + _CUTS_AT_ONCE, cuts), dtype=np.int32)

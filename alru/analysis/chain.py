@@ -194,7 +194,7 @@ class Chain:
     def mixing_time_lower_bound(self, epsilon: float = 0.25) -> float:
         """The mixing time from a few unpromising starts, for chains of any size."""
         epsilon = mixing.check_epsilon(epsilon)
-        if 1 - self._class_chances.min() > epsilon + 1e-12:
+        if 1 - self._class_chances.min() > epsilon + mixing.ROUNDING:
             return math.inf
         starts, least = self._unpromising_starts, self._evolution.last_change
         return mixing.mixing_time(self._evolution, starts, self._limit, epsilon, least)

@@ -197,9 +197,8 @@ def _sample(
 def _mean_and_margin(runs: Floats, confidence: float) -> tuple[Floats, Floats]:
     """Student's interval, over the first axis."""
     standard_error = runs.std(axis=0, ddof=1) / np.sqrt(len(runs))
-    return runs.mean(axis=0), stdtrit(
-        len(runs) - 1, 0.5 + confidence / 2
-    ) * standard_error
+    quantile = stdtrit(len(runs) - 1, 0.5 + confidence / 2)
+    return runs.mean(axis=0), quantile * standard_error
 
 
 def _summarise(

@@ -14,7 +14,7 @@ from alru.analysis.problem import MAX_TIME
 from alru.analysis.results import Floats, Integers, TooLargeError
 
 _STARTS_AT_ONCE = 32  # their distributions then fit in the processor's cache
-_ROUNDING = 1e-12  # a distance of exactly epsilon must count as within it
+ROUNDING = 1e-12  # a distance of exactly epsilon must count as within it
 
 
 def total_variation(first: ArrayLike, second: ArrayLike) -> float:
@@ -62,7 +62,7 @@ def mixing_time(
 
     def laggards(columns: Floats, begin: int, end: int) -> Floats:
         columns = evolution.advance(columns, begin, end)
-        return columns[:, distances(columns, limit) > epsilon + _ROUNDING]
+        return columns[:, distances(columns, limit) > epsilon + ROUNDING]
 
     time = least
     for batch in _batches(starts):

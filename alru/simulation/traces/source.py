@@ -16,6 +16,7 @@ import zstandard
 from alru.simulation.traces.reading import TraceError
 
 BLOCK = 1 << 18
+_ZSTD_BITE = 512  # bytes; so few bound what one call can expand to
 
 _DAMAGE = (OSError, zlib.error, lzma.LZMAError, zstandard.ZstdError)
 
@@ -41,17 +42,19 @@ class Source:
         return data
 
 
-def _through(opener: Callable[[Any], Any], packed: Source) -> Iterator[bytes]:
-    with opener(packed) as file:
+def _through_gzip(packed: Any) -> Iterator[bytes]:
+    with gzip.open(packed) as file:
         yield from iter(partial(file.read1, BLOCK), b"")
 
 
-def _through_frames(
-    new_frame: Callable[[], Any], bite: int, packed: Source
-) -> Iterator[bytes]:
-    """Expand frame after frame. A small bite bounds what one call can produce."""
+def _through_zstd(packed: Source) -> Iterator[bytes]:
+    """Frame after frame: zstandard's own reader takes a cut file for a whole one."""
+
+    def new_frame() -> Any:
+        return zstandard.ZstdDecompressor(max_window_size=2**31).decompressobj()
+
     frame = new_frame()
-    while data := packed.read(bite):
+    while data := packed.read(_ZSTD_BITE):
         while data:
             if frame.eof:
                 frame = new_frame()
@@ -60,10 +63,6 @@ def _through_frames(
             data = frame.unused_data if frame.eof else b""
     if not frame.eof:
         raise EOFError
-
-
-def _zstd_frame() -> Any:
-    return zstandard.ZstdDecompressor(max_window_size=2**31).decompressobj()
 
 
 def _through_streams(new_stream: Callable[[], Any], packed: Source) -> Iterator[bytes]:
@@ -82,19 +81,15 @@ def _through_streams(new_stream: Callable[[], Any], packed: Source) -> Iterator[
         data = stream.unused_data
 
 
-# name: (the first bytes, how to expand). zstandard's own reader takes a cut file for a
-# whole one.
+# name: (the first bytes, how to expand)
 _COMPRESSIONS: dict[str, tuple[bytes, Callable[[Source], Iterator[bytes]]]] = {
-    "gzip": (rb"\x1f\x8b\x08", partial(_through, gzip.open)),
+    "gzip": (rb"\x1f\x8b\x08", _through_gzip),
     "bzip2": (
         rb"BZh[1-9](1AY&SY|\x17rE8P)",
         partial(_through_streams, bz2.BZ2Decompressor),
     ),
     "xz": (rb"\xfd7zXZ\x00", partial(_through_streams, lzma.LZMADecompressor)),
-    "zstd": (
-        rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
-        partial(_through_frames, _zstd_frame, 512),
-    ),
+    "zstd": (rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18", _through_zstd),
 }
 
 _CONTAINERS = {

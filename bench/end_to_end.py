@@ -57,7 +57,7 @@ def microseconds(keys: Sequence[int]) -> dict[str, float]:
 def rows(traces: Sequence[Path]) -> Iterator[Sequence[object]]:
     ratios = []
     for path in traces:
-        spent = microseconds(read_trace(path)[:REQUESTS].tolist())
+        spent = microseconds(read_trace(path, limit=REQUESTS).tolist())
         ratios.append(spent["alru"] / spent["functools"])
         yield path.name, *(f"{t:.1f}" for t in spent.values()), f"{ratios[-1]:.2f}"
     yield (

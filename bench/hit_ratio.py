@@ -31,12 +31,12 @@ from hit_cases import (
 from alru.cli import figures
 from alru.simulation import simulate
 from alru.simulation.keys import Keys
+from alru.simulation.traces.binary import ORACLE_GENERAL
 
 Ratios = dict[str, float]  # hit ratios in percent, by policy
 Results = dict[Case, Ratios]
 
 TOLERANCE = 1.0  # how many points `auto` may trail a simpler policy by
-ORACLE_GENERAL = [("time", "<u4"), ("key", "<u8"), ("size", "<u4"), ("next", "<i8")]
 
 
 def run_alru(policy: str, keys: Keys, capacity: int) -> int:

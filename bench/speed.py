@@ -88,6 +88,13 @@ def never_repeated(make_key: MakeKey, start: int) -> Batches:
     return lambda: batches
 
 
+def loops(
+    statement: str, subjects: dict[str, Any], batches: Batches
+) -> dict[str, Batch]:
+    """The same statement over the same keys, for each subject."""
+    return {name: loop(statement, each, batches()) for name, each in subjects.items()}
+
+
 def identity(key: Any, other: Any = None) -> Any:
     return key
 
@@ -110,9 +117,7 @@ def warmed(
     for subject in subjects.values():
         loop(statement, subject, [keys])()
     batches = drawn_from([make_key(n) for n in range(SMALL)] if equal else keys)
-    return {
-        name: loop(statement, subject, batches()) for name, subject in subjects.items()
-    }
+    return loops(statement, subjects, batches)
 
 
 def method_hit(decorator: Callable[..., Any]) -> dict[str, Batch]:
@@ -124,14 +129,11 @@ def method_hit(decorator: Callable[..., Any]) -> dict[str, Batch]:
 
 
 def decorator_traffic(batches: Batches) -> dict[str, Batch]:
-    decorators = {
-        "alru": alru.lru_cache(SMALL),
-        "functools": functools.lru_cache(SMALL),
+    subjects = {
+        "alru": alru.lru_cache(SMALL)(identity),
+        "functools": functools.lru_cache(SMALL)(identity),
     }
-    return {
-        name: loop("subject(key)", decorate(identity), batches())
-        for name, decorate in decorators.items()
-    }
+    return loops("subject(key)", subjects, batches)
 
 
 def async_hit() -> dict[str, Batch]:
@@ -178,9 +180,7 @@ def twin_hit() -> dict[str, Batch]:
 
 
 def twin_miss() -> dict[str, Batch]:
-    batches = never_repeated(int_key, 0)
-    subjects = twin_and_cachetools()
-    return {name: loop("subject(key)", s, batches()) for name, s in subjects.items()}
+    return loops("subject(key)", twin_and_cachetools(), never_repeated(int_key, 0))
 
 
 def mapping(
@@ -204,9 +204,7 @@ def mapping(
         batches = drawn_from(keys if asked == "same" else list(others))
     for subject in subjects.values():
         loop("subject[key] = key", subject, [keys])()
-    return {
-        name: loop(statement, subject, batches()) for name, subject in subjects.items()
-    }
+    return loops(statement, subjects, batches)
 
 
 def mapping_hit_with_ttl() -> dict[str, Batch]:
@@ -217,8 +215,7 @@ def mapping_hit_with_ttl() -> dict[str, Batch]:
     keys = [int_key(number) for number in range(SMALL)]
     for subject in subjects.values():
         subject.update(dict.fromkeys(keys))
-    batches = drawn_from(keys)
-    return {name: loop("subject[key]", s, batches()) for name, s in subjects.items()}
+    return loops("subject[key]", subjects, drawn_from(keys))
 
 
 def decorator_cases() -> Iterator[Case]:

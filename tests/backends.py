@@ -91,10 +91,18 @@ def assert_intact(cache):
     assert cache._alru_store.check() is None
 
 
-def request(cache, keys):
-    """Look each key up and store it on a miss. Returns the hits."""
-    before = cache.stats().hits
+def serve(cache, keys):
+    """Look each key up and store it on a miss. Returns which were hits."""
+    outcomes = []
     for key in keys:
-        if cache.get(key) is None:
+        outcomes.append(cache.get(key) is not None)
+        if not outcomes[-1]:
             cache[key] = True
+    return outcomes
+
+
+def request(cache, keys):
+    """Serve the keys, and return the hits that the cache itself counted."""
+    before = cache.stats().hits
+    serve(cache, keys)
     return cache.stats().hits - before

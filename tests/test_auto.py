@@ -8,22 +8,12 @@ import weakref
 
 import numpy as np
 import pytest
-from backends import BACKENDS, active
+from backends import BACKENDS, active, assert_intact, serve
 
 from alru.simulation import simulate, workloads
 
 TURN = 2**32  # of the saved clock
 CLOCK_WRAP = 2**48
-
-
-def serve(cache, keys):
-    """Request each key, store it on a miss, and return which were hits."""
-    outcomes = []
-    for key in keys:
-        outcomes.append(cache.get(key) is not None)
-        if not outcomes[-1]:
-            cache[key] = 1
-    return outcomes
 
 
 def skewed(requests, items, seed=1):
@@ -196,7 +186,7 @@ class TestPromises:
             clone = reloaded(cache, numbers=[*numbers, 0], marks=marks)
             serve(clone, skewed(200, 4 * capacity))
             assert len(clone) == capacity
-            assert clone._alru_store.check() is None
+            assert_intact(clone)
 
 
 class TestMemory:
@@ -256,7 +246,7 @@ def exercise(backend, seed, getsizeof):
             else:
                 cache.clear()
             if now[0] % 20 == 0:
-                assert cache._alru_store.check() is None
+                assert_intact(cache)
                 states.append([saved(cache)[n] for n in ("keys", "marks", "numbers")])
     return states
 

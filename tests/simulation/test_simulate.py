@@ -5,7 +5,7 @@ from array import array
 
 import numpy as np
 import pytest
-from backends import policy_samples
+from backends import policy_samples, serve
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -20,27 +20,18 @@ def simulation(alru):
     return importlib.import_module("alru.simulation")
 
 
-def live_outcomes(cache, keys):
-    outcomes = []
-    for key in keys:
-        outcomes.append(cache.get(key, False))
-        if not outcomes[-1]:
-            cache[key] = True
-    return outcomes
-
-
 @pytest.mark.parametrize("policy", policy_samples())
 def test_a_replay_equals_a_live_cache(alru, simulation, policy):
     keys = [EXTREMES[key % 8] if key % 5 == 0 else key for key in KEYS.tolist()]
     for capacity in (4, 30):
-        hits = sum(live_outcomes(alru.Cache(capacity, policy), keys))
+        hits = sum(serve(alru.Cache(capacity, policy), keys))
         result = simulation.simulate(keys, policy, capacity)
         assert (result.hits, result.requests) == (hits, 3000)
         assert result.hit_ratio == hits / 3000
 
 
 def test_warmup_and_windows(alru, simulation):
-    outcomes = live_outcomes(alru.Cache(30, "arc"), KEYS.tolist())
+    outcomes = serve(alru.Cache(30, "arc"), KEYS.tolist())
     result = simulation.simulate(KEYS, "arc", 30, warmup=500, window=1000)
     assert (result.requests, result.hits) == (2500, sum(outcomes[500:]))
     spans = [(500, 1500), (1500, 2500), (2500, 3000)]

@@ -5,13 +5,11 @@ Wherever a policy is expected, `KLRU(k=2)` and `"klru:k=2"` mean the same.
 
 from __future__ import annotations
 
-from alru._checks import check_integer, check_number
-from alru._plan import MAX_LEVELS, UNBOUNDED, Plan, decimal, exact_shares
+from collections.abc import Iterable
+from typing import Any, ClassVar, NoReturn
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Iterable
-    from typing import Any, ClassVar, NoReturn
+from alru._base.checks import check_integer, check_number
+from alru._base.plan import MAX_LEVELS, UNBOUNDED, Plan, decimal, exact_shares
 
 __all__ = [
     "ALRU",

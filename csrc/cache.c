@@ -69,14 +69,14 @@ static inline void leave(alru_cache *cache, alru_id id) {
         alru_expiry_cancel(&cache->expiry, id);
 }
 
-static inline void depart(alru_cache *cache, alru_id id, alru_cause cause) {
+static inline void drop(alru_cache *cache, alru_id id, alru_cause cause) {
     leave(cache, id);
     cache->table.entries[id].mark = cause;
-    if (cache->departures++ == 0)
-        cache->first_departure = id;
+    if (cache->dropped++ == 0)
+        cache->first_dropped = id;
     else
-        cache->table.entries[cache->last_departure].behind = id;
-    cache->last_departure = id;
+        cache->table.entries[cache->last_dropped].behind = id;
+    cache->last_dropped = id;
 }
 
 static void withdraw(alru_cache *cache, alru_id id) {
@@ -116,7 +116,7 @@ alru_outcome alru_insert(alru_cache *cache, uint64_t hash, void *key, void *valu
         return ALRU_NO_MEMORY;
     alru_id id = enter(cache, hash, key, value, terms->weight);
     if (terms->ttl == 0) { /* dead on arrival, so it must not push out a live entry */
-        depart(cache, id, ALRU_EXPIRED);
+        drop(cache, id, ALRU_EXPIRED);
         return ALRU_STORED;
     }
     if (!cache->policy->insert(cache, id)) {
@@ -151,7 +151,7 @@ bool alru_renew(alru_cache *cache, alru_id id, const alru_terms *terms) {
         return false;
     if (terms->ttl == 0) {
         cache->policy->remove(cache, id);
-        depart(cache, id, ALRU_EXPIRED);
+        drop(cache, id, ALRU_EXPIRED);
         return true;
     }
     alru_hit(cache, id);
@@ -171,7 +171,7 @@ void alru_remove(alru_cache *cache, alru_id id) {
 }
 
 void alru_evict(alru_cache *cache, alru_id id) {
-    depart(cache, id, ALRU_EVICTED);
+    drop(cache, id, ALRU_EVICTED);
 }
 
 void alru_discard(alru_cache *cache, alru_id id) {
@@ -204,7 +204,7 @@ void alru_sweep(alru_cache *cache, double now) {
     alru_lapse(cache, now);
     for (alru_id id; (id = alru_expiry_collect(&cache->expiry)) != ALRU_NONE;) {
         cache->policy->remove(cache, id);
-        depart(cache, id, ALRU_EXPIRED);
+        drop(cache, id, ALRU_EXPIRED);
     }
     cache->lapsed_weight = 0;
 }
@@ -257,7 +257,7 @@ const char *alru_check(const alru_cache *cache) {
         indexed += table->entries[id].chain != ALRU_UNINDEXED;
     for (alru_id list = 0; list < table->lists; list++)
         listed += alru_list_length(table, list);
-    if (indexed != cache->count || cache->count + cache->departures != table->taken)
+    if (indexed != cache->count || cache->count + cache->dropped != table->taken)
         return "the entries are miscounted";
     if (!cache->policy->order && listed != cache->count)
         return "an entry is in no list";

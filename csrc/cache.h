@@ -2,7 +2,7 @@
  *
  * Keys and values are opaque. Nothing here calls back into the host, so every
  * function is one uninterrupted mutation. An entry that the cache drops of its own
- * accord waits in the queue of departures until the host comes to release it.
+ * accord waits in a queue until the host comes to release it.
  *
  * The struct holds no pointer to itself and may be moved. */
 #ifndef ALRU_CACHE_H
@@ -32,7 +32,7 @@ typedef struct {
 typedef struct {
     void *key, *value;
     alru_cause cause;
-} alru_departure;
+} alru_dropped;
 
 struct alru_cache {
     alru_table table;
@@ -42,8 +42,8 @@ struct alru_cache {
     uint64_t version; /* moves whenever a key comes or goes */
     uint32_t count;   /* entries in the index, expired ones included */
 
-    uint32_t departures; /* unindexed, linked through `behind`, marked with a cause */
-    alru_id first_departure, last_departure;
+    uint32_t dropped; /* unindexed, linked through `behind`, marked with a cause */
+    alru_id first_dropped, last_dropped;
 
     double *weights; /* by slot; NULL unless the cache is weighted */
     uint32_t weight_slots;
@@ -79,7 +79,7 @@ void alru_resize(alru_cache *cache, const alru_plan *plan);
 /* Brings `expiry.lapsed` and `lapsed_weight` up to date without removing anything. */
 void alru_lapse(alru_cache *cache, double now);
 
-/* Makes every expired entry depart. */
+/* Drops every expired entry. */
 void alru_sweep(alru_cache *cache, double now);
 
 /* Writes out all `count` entries, from the cold end of the policy's order. */
@@ -99,15 +99,15 @@ static inline void alru_hit(alru_cache *cache, alru_id id) {
     cache->policy->hit(cache, id);
 }
 
-/* Dequeues the oldest departure; there must be one. */
-static inline alru_departure alru_take_departure(alru_cache *cache) {
-    alru_id id = cache->first_departure;
+/* Dequeues the entry that was dropped first; there must be one. */
+static inline alru_dropped alru_take_dropped(alru_cache *cache) {
+    alru_id id = cache->first_dropped;
     const alru_entry *entry = &cache->table.entries[id];
-    alru_departure departure = {entry->key, entry->value, (alru_cause)entry->mark};
-    cache->first_departure = entry->behind;
-    cache->departures--;
+    alru_dropped gone = {entry->key, entry->value, (alru_cause)entry->mark};
+    cache->first_dropped = entry->behind;
+    cache->dropped--;
     alru_table_give(&cache->table, id);
-    return departure;
+    return gone;
 }
 
 /* For policies. A lone entry always fits, whatever rounding did to the total. */

@@ -52,8 +52,8 @@ int64_t alru_replay(alru_cache *cache, const int64_t *keys, size_t count,
             if (alru_insert(cache, hash, half(key, 32), half(key, 0), &terms) ==
                 ALRU_NO_MEMORY)
                 return -1;
-            while (cache->departures > 0)
-                alru_take_departure(cache);
+            while (cache->dropped > 0)
+                alru_take_dropped(cache);
         }
     }
     return hits;

@@ -116,9 +116,9 @@ static alru_id find(session *s, unsigned key) {
     return id;
 }
 
-static void release_departures(session *s) {
-    while (s->cache.departures > 0) {
-        bool *held = alru_take_departure(&s->cache).key;
+static void release_dropped(session *s) {
+    while (s->cache.dropped > 0) {
+        bool *held = alru_take_dropped(&s->cache).key;
         REQUIRE(*held);
         *held = false;
     }
@@ -171,7 +171,7 @@ static void step(session *s) {
             alru_expiry_slide(&cache->expiry, id, s->now);
     } else {
         alru_sweep(cache, s->now);
-        release_departures(s);
+        release_dropped(s);
         if (operation == 2 && s->held[key]) {
             remove_entry(s, id);
         } else if (operation == 3 && cache->count > 0) {
@@ -189,7 +189,7 @@ static void check(session *s) {
     const char *fault = alru_check(&s->cache);
     if (fault)
         fail(fault, __LINE__);
-    release_departures(s);
+    release_dropped(s);
     alru_id ids[KEYS];
     bool listed[KEYS] = {false};
     alru_order(&s->cache, ids);

@@ -13,7 +13,7 @@ import atheris
 
 with atheris.instrument_imports():
     import alru
-    import alru._state
+    import alru._mapping.state
 
 POLICIES = list(alru.policies.POLICIES)
 NUMBERS = ["", *map(str, [0, 1, 2, 33, 0.5, -1, math.nan, 1e308, 1e16, 1e-320, 2**64])]
@@ -66,7 +66,7 @@ def states(data: bytes) -> None:
     original = alru.Cache[Any, Any](4, source.PickValueInList(POLICIES), ttl=3600)
     exercise(original)
     attributes = original.__getstate__()
-    state = attributes[alru._state.STATE]
+    state = attributes[alru._mapping.state.STATE]
     while source.remaining_bytes() and state:
         name = source.PickValueInList(sorted(state))
         if isinstance(state[name], list) and state[name] and source.ConsumeBool():

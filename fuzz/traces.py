@@ -24,7 +24,7 @@ import zstandard
 with atheris.instrument_imports(include=["alru.simulation.traces"]):
     from alru.simulation import FORMATS, TraceError, load_trace
 
-from alru._recording import HEADER, MAGIC, VERSION
+from alru._mapping.recording import HEADER, MAGIC, VERSION
 
 # An input's first three bytes choose from these, and the rest is the file.
 CHOICES = (

@@ -20,8 +20,6 @@ def _load(backend):
         import alru
     if backend != alru.BACKEND:
         raise ImportError(f"alru at {alru.__path__[0]} has no working C extension")
-    for name in alru.__all__:  # they load late, and must load from this backend
-        getattr(alru, name)
     return _take_modules()
 
 

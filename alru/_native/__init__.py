@@ -1,8 +1,9 @@
-"""The C backend: csrc/ behind Cython. `alru.reference` documents its interface."""
+"""The C backend: csrc/ behind Cython. `alru._base.store` documents its interface."""
 
 from __future__ import annotations
 
-from _collections_abc import MutableMapping  # `collections` is slow to import
+from collections.abc import MutableMapping
+from typing import TypeVar
 
 from alru._native.core import (
     Belady,
@@ -14,12 +15,8 @@ from alru._native.core import (
     memoize_method,
 )
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import TypeVar
-
-    K = TypeVar("K")
-    V = TypeVar("V")
+K = TypeVar("K")
+V = TypeVar("V")
 
 __all__ = ["Belady", "MappingBase", "Replay", "Store", "memoize", "memoize_method"]
 

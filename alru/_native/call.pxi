@@ -1,7 +1,7 @@
 # The call path of cached functions and methods. The twin of `alru.reference.call`.
 #
 # A hit hashes and compares the arguments where they lie. They are laid out as
-# `alru._keys.make_key` lays them out, so that both find the same entries.
+# `alru._base.keys.make_key` lays them out, so that both find the same entries.
 
 ctypedef object (*Vectorcall)(PyObject *, PyObject **, size_t, PyObject *)
 
@@ -69,7 +69,7 @@ def memoize(function, Store store not None, bint typed, key, load):
 
 def memoize_method(function, str attribute not None, locate, bint typed, key, load):
     global bound_method_type
-    from alru._bound import BoundMethod as bound_method_type
+    from alru._memoize.bound import BoundMethod as bound_method_type
 
     cdef CachedFunction cached = make(function, typed, key, load)
     cached.attribute, cached.locate = attribute, locate
@@ -201,10 +201,10 @@ cdef object compute(CachedFunction cached, Store store, const Call *call, const 
     if cached.load is not None:
         return hand_over(cached, store, call, probe)
     store.misses += 1
-    cdef uint64_t ticket = store.begin_flight()
+    cdef uint64_t began = store.begin_flight()
     try:
         value = forward(cached.function, call)
-        store.write(key_of(probe), probe.hash, value, store.ttl, FILL, ticket)
+        store.write(key_of(probe), probe.hash, value, store.ttl, FILL, began)
     finally:
         store.end_flight()
     return value

@@ -27,7 +27,7 @@ cdef int clear_store(object store) except -1:
     alru_sweep(cache, -INFINITY)
     while cache.count:
         alru_discard(cache, cache.policy.victim(cache))
-    return release_departures(cache, (<Store>store).departed, None, None)
+    return release_dropped(cache, (<Store>store).drop_counts, None, None)
 
 
 (<PyTypeObject *>Store).tp_traverse = <traverseproc>traverse_store

@@ -23,7 +23,7 @@ from alru._native.csrc cimport *
 
 import time
 
-from alru import _checks, _departures, _keys
+from alru._base import checks as _checks, evictions as _evictions, keys as _keys
 
 
 cdef extern from "Python.h":
@@ -73,7 +73,7 @@ cdef extern from "stack.h":
     object alru_call(PyObject *, PyObject **, size_t, PyObject *)
 
 
-cdef object MISSING = _keys.MISSING
+cdef object MISSING = object()  # never leaves the extension
 cdef object KEYWORDS = _keys.KEYWORDS
 
 alru_use_allocator(PyMem_RawRealloc, PyMem_RawFree)
@@ -81,7 +81,7 @@ alru_use_allocator(PyMem_RawRealloc, PyMem_RawFree)
 include "plan.pxi"
 include "search.pxi"
 include "release.pxi"
-include "tickets.pxi"
+include "invalidations.pxi"
 include "store.pxi"
 include "collector.pxi"
 include "mapping.pxi"

@@ -54,7 +54,7 @@ cdef extern from "cache.h" nogil:
         uint64_t capacity
         uint64_t version
         uint32_t count
-        uint32_t departures
+        uint32_t dropped
         double *weights
         double weight
         double lapsed_weight
@@ -74,7 +74,7 @@ cdef extern from "cache.h" nogil:
         double now
         double ttl
 
-    ctypedef struct alru_departure:
+    ctypedef struct alru_dropped:
         void *key
         void *value
         alru_cause cause
@@ -99,7 +99,7 @@ cdef extern from "cache.h" nogil:
     void alru_order(const alru_cache *, alru_id *)
     alru_outcome alru_restore(alru_cache *, uint64_t, void *, void *,
                               const alru_terms *, double, uint32_t)
-    alru_departure alru_take_departure(alru_cache *)
+    alru_dropped alru_take_dropped(alru_cache *)
     size_t alru_bytes(const alru_cache *)
     const char *alru_check(const alru_cache *)
 

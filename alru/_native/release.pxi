@@ -1,30 +1,30 @@
 # Letting go of objects. Any release can run a finalizer that uses the cache, so the
 # objects first move out to where no such code can reach them.
 
-cdef object EVICTED = _departures.EVICTED
-cdef object EXPIRED = _departures.EXPIRED
+cdef object EVICTED = _evictions.EVICTED
+cdef object EXPIRED = _evictions.EXPIRED
 
 cdef enum:
     SMALL_BATCH = 8
 
 
-cdef int release_departures(
+cdef int release_dropped(
     alru_cache *cache, uint64_t *counts, object on_evict, list report
 ) except -1:
-    """Count the departures by cause, add them to `report`, and tell `on_evict`."""
-    cdef alru_departure small[SMALL_BATCH]
-    cdef alru_departure *batch
+    """Count the dropped entries by cause, add them to `report`, and tell `on_evict`."""
+    cdef alru_dropped small[SMALL_BATCH]
+    cdef alru_dropped *batch
     cdef uint32_t size, i
     if report is None and on_evict is not None:
         report = []
-    while cache.departures:
-        size, batch = cache.departures, NULL
+    while cache.dropped:
+        size, batch = cache.dropped, NULL
         if size > SMALL_BATCH:
-            batch = <alru_departure *>PyMem_Malloc(size * sizeof(alru_departure))
+            batch = <alru_dropped *>PyMem_Malloc(size * sizeof(alru_dropped))
         if batch == NULL:  # short of memory, it takes several batches
             size, batch = min(size, <uint32_t>SMALL_BATCH), small
         for i in range(size):
-            batch[i] = alru_take_departure(cache)
+            batch[i] = alru_take_dropped(cache)
             counts[<int>batch[i].cause] += 1
         try:
             for i in range(size if report is not None else 0):
@@ -37,7 +37,7 @@ cdef int release_departures(
             if batch != small:
                 PyMem_Free(batch)
     if on_evict is not None:
-        _departures.notify(on_evict, report)
+        _evictions.notify(on_evict, report)
     return 0
 
 

@@ -1,4 +1,4 @@
-# A C cache that owns Python objects. `alru.reference.store` documents its interface.
+# A C cache that owns Python objects. `alru._base.store` documents its interface.
 #
 # Every operation has the same shape: run the user's code (hash, getsizeof, timer,
 # comparisons), make the change without running any Python code, which under the GIL
@@ -12,12 +12,16 @@ cdef enum Write:
     FILL  # as ADD, and drops a value that is stale or too large
 
 
+cdef inline object or_default(value, default):
+    return default if value is MISSING else value
+
+
 @cython.final
 @cython.trashcan(True)
-cdef class Store(Tickets):
+cdef class Store(Invalidations):
     cdef alru_cache cache
     cdef uint64_t hits, misses
-    cdef uint64_t departed[2]  # by cause
+    cdef uint64_t drop_counts[2]  # by cause
     cdef public object observer
     cdef readonly object plan, getsizeof, on_evict, timer
     cdef readonly double ttl
@@ -113,13 +117,13 @@ cdef class Store(Tickets):
         snapshot.take(&self.cache, self.now())
         return snapshot
 
-    def lookup(self, key, Py_hash_t key_hash):
+    def lookup(self, key, Py_hash_t key_hash, default):
         cdef Probe probe = probe_for(key, key_hash)
-        return self.request(&probe)
+        return or_default(self.request(&probe), default)
 
-    def peek(self, key, Py_hash_t key_hash):
+    def peek(self, key, Py_hash_t key_hash, default):
         cdef Probe probe = probe_for(key, key_hash)
-        return self.glance(&probe)
+        return or_default(self.glance(&probe), default)
 
     def size(self):
         cdef Py_ssize_t count = self.count_live()
@@ -146,7 +150,7 @@ cdef class Store(Tickets):
     # Writing
 
     cdef object write(
-        self, key, Py_hash_t key_hash, value, double ttl, Write mode, uint64_t ticket
+        self, key, Py_hash_t key_hash, value, double ttl, Write mode, uint64_t began
     ):
         """Return the value that the key now has, or MISSING."""
         cdef Probe probe = probe_for(key, key_hash)
@@ -162,7 +166,7 @@ cdef class Store(Tickets):
             raise _checks.too_large(terms.weight, self.cache.capacity)
         if mode != FILL:
             self.revoke(key_hash)
-        elif ticket != self.epoch and not self.holds_good(key_hash, ticket):
+        elif began != self.epoch and not self.holds_good(key_hash, began):
             return MISSING
         if self.cache.expiry.lifetimes != NULL or entry == UNSETTLED:
             entry = self.tidy(entry, key_hash, terms.now)
@@ -243,11 +247,11 @@ cdef class Store(Tickets):
         held = self.write(key, key_hash, value, self.ttl, ADD, 0)
         return value if held is MISSING else held
 
-    def fill(self, key, Py_hash_t key_hash, value, uint64_t ticket):
-        self.write(key, key_hash, value, self.ttl, FILL, ticket)
+    def fill(self, key, Py_hash_t key_hash, value, uint64_t began):
+        self.write(key, key_hash, value, self.ttl, FILL, began)
 
-    def take(self, key, Py_hash_t key_hash):
-        return self.remove(key, key_hash)
+    def take(self, key, Py_hash_t key_hash, default):
+        return or_default(self.remove(key, key_hash), default)
 
     def take_victim(self):
         self.sweep(self.now())
@@ -263,7 +267,7 @@ cdef class Store(Tickets):
     def expire(self):
         cdef list report = []
         self.sweep(self.now())
-        release_departures(&self.cache, self.departed, self.on_evict, report)
+        release_dropped(&self.cache, self.drop_counts, self.on_evict, report)
         for position in range(len(report)):
             report[position] = report[position][:2]
         return report
@@ -329,12 +333,12 @@ cdef class Store(Tickets):
         self.misses += 1
 
     def counters(self):
-        return (self.hits, self.misses, self.departed[<int>ALRU_EVICTED],
-                self.departed[<int>ALRU_EXPIRED])
+        return (self.hits, self.misses, self.drop_counts[<int>ALRU_EVICTED],
+                self.drop_counts[<int>ALRU_EXPIRED])
 
     def reset_counters(self):
         self.hits = self.misses = 0
-        memset(self.departed, 0, sizeof(self.departed))
+        memset(self.drop_counts, 0, sizeof(self.drop_counts))
 
     def check(self):
         cdef const char *fault = alru_check(&self.cache)
@@ -365,14 +369,14 @@ cdef class Store(Tickets):
             alru_sweep(&self.cache, now)
 
     cdef inline int release(self) except -1:
-        cdef alru_departure departure
-        if self.cache.departures == 1 and self.on_evict is None:
-            departure = alru_take_departure(&self.cache)
-            self.departed[<int>departure.cause] += 1
-            Py_DECREF(<object>departure.key)
-            Py_DECREF(<object>departure.value)
-        elif self.cache.departures:
-            release_departures(&self.cache, self.departed, self.on_evict, None)
+        cdef alru_dropped gone
+        if self.cache.dropped == 1 and self.on_evict is None:
+            gone = alru_take_dropped(&self.cache)
+            self.drop_counts[<int>gone.cause] += 1
+            Py_DECREF(<object>gone.key)
+            Py_DECREF(<object>gone.value)
+        elif self.cache.dropped:
+            release_dropped(&self.cache, self.drop_counts, self.on_evict, None)
         return 0
 
     cdef inline int observe(self, Py_hash_t key_hash) except -1:

@@ -4,7 +4,7 @@
 approximates caches of any size, and `Report` picks among them.
 """
 
-from alru._lab import require
+from alru._base.extras import require
 
 require("numpy", "scipy")
 

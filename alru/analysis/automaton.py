@@ -11,7 +11,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from alru._plan import Plan
+from alru._base.plan import Plan
 from alru.analysis.problem import MAX_TIME
 from alru.analysis.results import NoFiniteChainError, TooLargeError
 from alru.policies import Auto

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from alru._checks import check_integer, check_number
+from alru._base.checks import check_integer, check_number
 from alru.analysis.chain import Chain
 from alru.analysis.mixing import check_epsilon
 from alru.analysis.popularity import MAX_ITEMS, Popularity

@@ -10,7 +10,7 @@ from typing import ClassVar, TypeAlias, overload
 
 import numpy as np
 
-from alru._checks import check_integer
+from alru._base.checks import check_integer
 from alru.analysis import bottlenecks, mixing, spectrum
 from alru.analysis.arrangements import ABSENT
 from alru.analysis.automaton import State

@@ -16,7 +16,7 @@ from typing import ClassVar
 import numpy as np
 from scipy.optimize import brentq
 
-from alru._checks import check_number
+from alru._base.checks import check_number
 from alru.analysis.popularity import Popularity, check_capacity, normalise
 from alru.analysis.problem import check_policy
 from alru.analysis.results import Floats, Method, OutOfReachError, Result

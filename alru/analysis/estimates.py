@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from alru._backend import Replay
-from alru._checks import check_integer, check_number
+from alru._base.checks import check_integer, check_number
 from alru.analysis.arrangements import ABSENT
 from alru.analysis.kendall import Weights
 from alru.analysis.popularity import Popularity

@@ -11,7 +11,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from alru._checks import check_integer
+from alru._base.checks import check_integer
 from alru.analysis.arrangements import ABSENT, arrangements, outnumber, unused
 from alru.analysis.popularity import (
     MAX_ITEMS,

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from alru._checks import check_number
+from alru._base.checks import check_number
 from alru.analysis.evolution import Evolution
 from alru.analysis.popularity import check_amounts
 from alru.analysis.problem import MAX_TIME

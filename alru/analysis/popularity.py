@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from alru._checks import check_integer, check_number
+from alru._base.checks import check_integer, check_number
 from alru.analysis.results import Floats
 
 Popularity: TypeAlias = ArrayLike | Mapping[Any, float]

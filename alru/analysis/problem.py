@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from alru._checks import check_integer
+from alru._base.checks import check_integer
 from alru.analysis.arrangements import ABSENT
 from alru.analysis.kendall import Weights, distances_to_ideal
 from alru.analysis.popularity import Popularity, check_capacity, normalise

@@ -10,7 +10,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from alru._checks import check_integer
+from alru._base.checks import check_integer
 from alru.analysis.bounds import Bound, mixing_bounds, theorem_bound
 from alru.analysis.chain import Chain
 from alru.analysis.characteristic_time import Approximation, che

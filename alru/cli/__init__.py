@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 import alru
-from alru._lab import require
+from alru._base.extras import require
 
 _LAB = ("numpy", "scipy", "matplotlib", "rich", "zstandard")
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from alru._checks import replay_buffers
+from alru._base.checks import replay_buffers
 
 
 class Belady:

@@ -5,15 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from alru._bound import MethodDescriptor
-from alru._checks import NO_INSTANCE
-from alru._keys import BARE_KEYS, MISSING, length, make_key
+from alru._base.checks import NO_INSTANCE
+from alru._base.keys import BARE_KEYS, MISSING, length, make_key
+from alru._base.store import Load
+from alru._memoize.bound import MethodDescriptor
 from alru.reference.store import Store
 
 Function = Callable[..., Any]
-
-# Takes over a miss: load(store, key, key_hash, args, kwargs).
-Load = Callable[[Store, Any, int, tuple[Any, ...], dict[str, Any]], Any]
 
 
 def _wrap(
@@ -44,18 +42,18 @@ def _wrap(
         else:
             call_key = keyed
         key_hash = hash(call_key)
-        value = store.lookup(call_key, key_hash)
+        value = store.lookup(call_key, key_hash, MISSING)
         if value is not MISSING:
             return value
         if load is not None:
             return load(store, call_key, key_hash, args, kwargs)
         store.count_miss()
-        ticket = store.begin()
+        began = store.begin_load()
         try:
             value = function(*args, **kwargs)
-            store.fill(call_key, key_hash, value, ticket)
+            store.fill(call_key, key_hash, value, began)
         finally:
-            store.end()
+            store.end_load()
         return value
 
     return cached

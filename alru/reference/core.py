@@ -1,7 +1,7 @@
 """An index, a policy, weights and lifetimes. The twin of csrc/cache.c.
 
 Nothing here runs a user's code or takes a lock. An entry that the cache drops of its
-own accord waits in `departures` until the store comes to release it.
+own accord waits in `dropped` until the store comes to release it.
 """
 
 from __future__ import annotations
@@ -9,15 +9,15 @@ from __future__ import annotations
 from math import inf
 from typing import TYPE_CHECKING
 
-from alru._departures import EVICTED, EXPIRED
-from alru._keys import length
-from alru._plan import UNBOUNDED, Plan
+from alru._base.evictions import EVICTED, EXPIRED
+from alru._base.keys import length
+from alru._base.plan import UNBOUNDED, Plan
 from alru.reference.entry import Entry
 from alru.reference.expiry import Expiry
 from alru.reference.policies import create_policy
 
 if TYPE_CHECKING:
-    from alru._departures import Cause, Departure
+    from alru._base.evictions import Cause, Dropped
 
 
 class Core:
@@ -30,7 +30,7 @@ class Core:
         self.count = 0  # expired entries included
         self.weight = self.lapsed_weight = 0.0
         self.expiry: Expiry | None = None  # until something can expire
-        self.departures: list[Departure] = []
+        self.dropped: list[Dropped] = []
         self.policy = create_policy(plan)
 
     def is_overfull(self) -> bool:
@@ -48,7 +48,7 @@ class Core:
         self._count(entry)
         if ttl == 0:  # dead on arrival, so it must not push out a live entry
             self._uncount(entry)
-            self.departures.append((entry.key, entry.value, EXPIRED))
+            self.dropped.append((entry.key, entry.value, EXPIRED))
             return True
         if not self.policy.insert(self, entry):
             self._uncount(entry)
@@ -63,7 +63,7 @@ class Core:
         expiry = self._expiry_for(ttl)
         if ttl == 0:
             self.policy.remove(entry)
-            self._depart(entry, EXPIRED)
+            self._drop(entry, EXPIRED)
             return
         self.policy.hit(entry)
         if expiry:
@@ -79,7 +79,7 @@ class Core:
 
     def evict(self, entry: Entry) -> None:
         """For policies: evict an entry that they have unlinked."""
-        self._depart(entry, EVICTED)
+        self._drop(entry, EVICTED)
 
     def discard(self, entry: Entry) -> None:
         """Evict an entry without leaving history."""
@@ -106,12 +106,12 @@ class Core:
         return length(self.expiry.lapsed)
 
     def sweep(self, now: float) -> None:
-        """Make every expired entry depart."""
+        """Drop every expired entry."""
         if self.expiry:
             for _ in range(self.lapse(now)):
                 entry = self.expiry.lapsed.popleft()
                 self.policy.remove(entry)
-                self._depart(entry, EXPIRED)
+                self._drop(entry, EXPIRED)
             self.lapsed_weight = 0.0
 
     def restore(self, entry: Entry) -> bool:
@@ -132,12 +132,12 @@ class Core:
         """Recover from an exception in mid-mutation, which can only be an interrupt
         or exhaustion. The index is always whole; the policy's order is given up."""
         core = Core(self.plan, self.weighted)
-        core.departures = self.departures.copy()
+        core.dropped = self.dropped.copy()
         for entry in self.entries():
             entry.mark, entry.alarm = 0, None
             fits = not core.exceeds_capacity(core.weight + entry.weight)
             if not (fits and core.restore(entry)):
-                core.departures.append((entry.key, entry.value, EVICTED))
+                core.dropped.append((entry.key, entry.value, EVICTED))
         return core
 
     def entries(self) -> list[Entry]:
@@ -180,9 +180,9 @@ class Core:
         if self.expiry:
             self.expiry.cancel(entry)
 
-    def _depart(self, entry: Entry, cause: Cause) -> None:
+    def _drop(self, entry: Entry, cause: Cause) -> None:
         self._leave(entry)
-        self.departures.append((entry.key, entry.value, cause))
+        self.dropped.append((entry.key, entry.value, cause))
 
     def _shed_weight(self, kept: Entry) -> None:
         """Evict others until the cache fits again after `kept` has grown."""

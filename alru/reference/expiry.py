@@ -10,7 +10,7 @@ from collections import deque
 from heapq import heapify, heappop, heappush
 from math import inf
 
-from alru._keys import length
+from alru._base.keys import length
 from alru.reference.entry import Entry
 
 

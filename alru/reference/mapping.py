@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import MutableMapping
 from typing import TYPE_CHECKING, Any, TypeVar, overload
 
-from alru._checks import ALREADY_INITIALISED, NOT_INITIALISED, check_ttl
-from alru._keys import MISSING
+from alru._base.checks import ALREADY_INITIALISED, NOT_INITIALISED, check_ttl
+from alru._base.keys import MISSING
 from alru.reference.store import Store
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ class MappingBase(MutableMapping["K", "V"]):
 
     def __request(self, key: K) -> V:
         store = self._alru_store
-        value: V = store.lookup(key, hash(key))
+        value: V = store.lookup(key, hash(key), MISSING)
         if value is MISSING:
             store.count_miss()
         return value
@@ -54,11 +54,11 @@ class MappingBase(MutableMapping["K", "V"]):
         store.put(key, hash(key), value, store.ttl)
 
     def __delitem__(self, key: K) -> None:
-        if self._alru_store.take(key, hash(key)) is MISSING:
+        if self._alru_store.take(key, hash(key), MISSING) is MISSING:
             raise KeyError(key)
 
     def __contains__(self, key: object) -> bool:
-        return self._alru_store.peek(key, hash(key)) is not MISSING
+        return self._alru_store.peek(key, hash(key), MISSING) is not MISSING
 
     def __len__(self) -> int:
         return self._alru_store.size()[0]
@@ -80,7 +80,7 @@ class MappingBase(MutableMapping["K", "V"]):
     def peek(self, key: K, default: T) -> V | T: ...
     def peek(self, key: K, default: Any = None) -> Any:
         """Like `get`, but unseen by the policy and the statistics."""
-        value = self._alru_store.peek(key, hash(key))
+        value = self._alru_store.peek(key, hash(key), MISSING)
         return default if value is MISSING else value
 
     def set(
@@ -102,7 +102,7 @@ class MappingBase(MutableMapping["K", "V"]):
     def pop(self, key: K, default: T) -> V | T: ...
     def pop(self, key: K, default: Any = MISSING) -> Any:
         """Remove `key` and return its value, or `default` if that is given."""
-        value = self._alru_store.take(key, hash(key))
+        value = self._alru_store.take(key, hash(key), MISSING)
         if value is not MISSING:
             return value
         if default is MISSING:

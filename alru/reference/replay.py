@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from alru._checks import replay_buffers
-from alru._plan import Plan
+from alru._base.checks import replay_buffers
+from alru._base.plan import Plan
 from alru.reference.core import Core
 from alru.reference.entry import Entry
 
@@ -32,7 +32,7 @@ class Replay:
                     is_hit = True
             if not is_hit and core.capacity > 0:
                 core.insert(Entry(hash(key), key, None))
-                core.departures.clear()
+                core.dropped.clear()
             hits += is_hit
             if outcomes is not None:
                 outcomes[position] = is_hit

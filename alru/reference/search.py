@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from alru._keys import SEARCH_ROUNDS
+from alru._base.keys import SEARCH_ROUNDS
 from alru.reference.entry import Entry
 from alru.reference.transaction import Transactional
 

@@ -11,24 +11,22 @@ from functools import partial
 from math import inf
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from alru import _guard
-from alru._checks import check_time, check_weight, too_large
-from alru._departures import EXPIRED, notify
-from alru._keys import MISSING, length
-from alru._plan import POLICY_NUMBERS, Plan
+from alru._base import lock
+from alru._base.checks import check_time, check_weight, too_large
+from alru._base.evictions import EXPIRED, notify
+from alru._base.keys import MISSING, length
+from alru._base.plan import POLICY_NUMBERS, Plan
+from alru._base.store import Row
 from alru.reference.core import Core
 from alru.reference.entry import Entry
+from alru.reference.invalidations import Invalidations
 from alru.reference.search import Bucket, search
-from alru.reference.tickets import Tickets
 from alru.reference.transaction import InterruptingError, Transactional
 
 if TYPE_CHECKING:
-    from alru._departures import Departure, OnEvict
+    from alru._base.evictions import Dropped, OnEvict
 
 T = TypeVar("T")
-
-# key, value, mark, weight, time remaining, ttl
-Row = tuple[Any, Any, int, float, float, float]
 
 _STALE: Any = object()  # the bucket changed between the search and the step
 _TOO_LARGE: Any = object()
@@ -36,7 +34,7 @@ _TOO_LARGE: Any = object()
 _PLAIN = (int, str)  # comparing these runs no user's code
 
 
-class Store(Transactional, Tickets):
+class Store(Transactional, Invalidations):
     """What a `Cache` and a cached function are built on."""
 
     def __init__(
@@ -49,7 +47,7 @@ class Store(Transactional, Tickets):
         timer: Callable[[], float],
     ) -> None:
         Transactional.__init__(self, Core(plan, weighted=getsizeof is not None))
-        Tickets.__init__(self)
+        Invalidations.__init__(self)
         self.ttl = ttl
         self.sliding = sliding
         self.getsizeof = getsizeof
@@ -70,20 +68,19 @@ class Store(Transactional, Tickets):
 
     # Reading
 
-    def lookup(self, key: Any, key_hash: int) -> Any:
-        """Return the value, as a hit, or MISSING, which the caller counts."""
+    def lookup(self, key: Any, key_hash: int, default: Any) -> Any:
         core = self.core
         bucket = core.index.get(key_hash)
         if bucket is None:
-            return MISSING
+            return default
         entry = bucket[0]
         if entry.key is not key and not (
             type(entry.key) is type(key) in _PLAIN and entry.key == key
         ):
-            return self._lookup_in_full(key, key_hash)
+            return self._lookup_in_full(key, key_hash, default)
         # `atomically`, cut down for speed to the commonest step. It releases nothing.
         value = MISSING
-        with _guard.lock:
+        with lock.current:
             is_plain = not (self.busy or self.damaged or core.expiry or self.observer)
             if is_plain and self.core.index.get(key_hash) is bucket:
                 try:
@@ -96,15 +93,19 @@ class Store(Transactional, Tickets):
                 value = entry.value
         if self.deferred:
             self.run_deferred()
-        return self._lookup_in_full(key, key_hash) if value is MISSING else value
+        return (
+            self._lookup_in_full(key, key_hash, default) if value is MISSING else value
+        )
 
-    def _lookup_in_full(self, key: Any, key_hash: int) -> Any:
+    def _lookup_in_full(self, key: Any, key_hash: int, default: Any) -> Any:
         now = self._now()
         try:
             value = self._change(key, key_hash, self._hit, now)
         except InterruptingError:
-            return self.peek(key, key_hash)
-        if value is not MISSING and self.observer is not None:
+            return self.peek(key, key_hash, default)
+        if value is MISSING:
+            return default
+        if self.observer is not None:
             self.observer(key_hash)
         return value
 
@@ -120,14 +121,13 @@ class Store(Transactional, Tickets):
             entry.deadline = now + entry.ttl
         return entry.value
 
-    def peek(self, key: Any, key_hash: int) -> Any:
-        """Return the value or MISSING, and change nothing."""
+    def peek(self, key: Any, key_hash: int, default: Any) -> Any:
         if key_hash not in self.core.index or self.deferred:
-            return MISSING
+            return default
         now = self._now()
         entry, _ = search(self, key, key_hash)
-        with _guard.lock:
-            return entry.value if entry and entry.deadline > now else MISSING
+        with lock.current:
+            return entry.value if entry and entry.deadline > now else default
 
     def size(self) -> tuple[int, float]:
         """The number and the weight of the live entries."""
@@ -182,9 +182,9 @@ class Store(Transactional, Tickets):
         held = self._store(key, key_hash, value, self.ttl, overwrite=False)
         return value if held is MISSING else held
 
-    def fill(self, key: Any, key_hash: int, value: Any, ticket: int) -> None:
+    def fill(self, key: Any, key_hash: int, value: Any, began: int) -> None:
         """Store a computed value, unless it is late, stale or too large."""
-        self._store(key, key_hash, value, self.ttl, overwrite=False, ticket=ticket)
+        self._store(key, key_hash, value, self.ttl, overwrite=False, began=began)
 
     def _store(
         self,
@@ -193,7 +193,7 @@ class Store(Transactional, Tickets):
         value: Any,
         ttl: float,
         overwrite: bool,
-        ticket: int | None = None,
+        began: int | None = None,
     ) -> Any:
         """Return the value that the key now has, or MISSING."""
         weight = 1.0 if self.getsizeof is None else check_weight(self.getsizeof(value))
@@ -205,9 +205,9 @@ class Store(Transactional, Tickets):
             core = self.core
             if weight == inf or core.exceeds_capacity(weight):
                 return _TOO_LARGE
-            if ticket is None:
+            if began is None:
                 self.revoke(key_hash)
-            elif not self.is_current(key_hash, ticket):
+            elif not self.is_current(key_hash, began):
                 return MISSING
             if entry and entry.deadline <= now:
                 entry = None
@@ -230,20 +230,19 @@ class Store(Transactional, Tickets):
         try:
             held = self._change(key, key_hash, step)
         except InterruptingError:
-            if ticket is None:
+            if began is None:
                 again = partial(self._store, key, key_hash, value, ttl, overwrite)
                 self.deferred.append(again)
             return value
         if held is _TOO_LARGE:
-            if ticket is None:
+            if began is None:
                 raise too_large(weight, self.core.capacity)
             return MISSING
         if requested and self.observer is not None:
             self.observer(key_hash)
         return held
 
-    def take(self, key: Any, key_hash: int) -> Any:
-        """Remove a key, even from computations in flight; return its value."""
+    def take(self, key: Any, key_hash: int, default: Any) -> Any:
         now = self._now()
 
         def step(entry: Entry | None, _: Bucket | None) -> Any:
@@ -251,15 +250,15 @@ class Store(Transactional, Tickets):
             is_live = entry is not None and entry.deadline > now
             self.core.sweep(now)
             if entry is None or not is_live:
-                return MISSING
+                return default
             self.core.remove(entry)
             return entry.value
 
         try:
             return self._change(key, key_hash, step)
         except InterruptingError:
-            value = self.peek(key, key_hash)
-            self.deferred.append(partial(self.take, key, key_hash))
+            value = self.peek(key, key_hash, default)
+            self.deferred.append(partial(self.take, key, key_hash, None))
             return value
 
     def take_victim(self) -> tuple[Any, Any] | None:
@@ -279,7 +278,7 @@ class Store(Transactional, Tickets):
         except InterruptingError:
             victim = next((e for e in self.core.entries() if e.deadline > now), None)
             if victim:
-                self.take(victim.key, victim.hash)
+                self.take(victim.key, victim.hash, None)
         return (victim.key, victim.value) if victim else None
 
     def expire(self) -> list[tuple[Any, Any]]:
@@ -288,7 +287,7 @@ class Store(Transactional, Tickets):
 
         def step() -> list[tuple[Any, Any]]:
             self.core.sweep(now)
-            return [departure[:2] for departure in self.core.departures]
+            return [gone[:2] for gone in self.core.dropped]
 
         return self._step_or_defer(step) or []
 
@@ -329,19 +328,19 @@ class Store(Transactional, Tickets):
     # Statistics
 
     def count_hit(self) -> None:
-        with _guard.lock:
+        with lock.current:
             self._hits += 1
 
     def count_miss(self) -> None:
-        with _guard.lock:
+        with lock.current:
             self._misses += 1
 
     def counters(self) -> tuple[int, int, int, int]:
-        with _guard.lock:
+        with lock.current:
             return self._hits, self._misses, self._evictions, self._expirations
 
     def reset_counters(self) -> None:
-        with _guard.lock:
+        with lock.current:
             self._hits = self._misses = self._evictions = self._expirations = 0
 
     def check(self) -> str | None:
@@ -369,27 +368,27 @@ class Store(Transactional, Tickets):
 
     def _step(self, step: Callable[..., T], *args: Any) -> T:
         """Run a step atomically, then release the entries that it dropped."""
-        result, departures = self.atomically(self._with_departures, step, args)
+        result, dropped = self.atomically(self._with_dropped, step, args)
         if self.deferred:
             self.run_deferred()
-        if departures and self.on_evict is not None:
-            notify(self.on_evict, departures)
+        if dropped and self.on_evict is not None:
+            notify(self.on_evict, dropped)
         return result  # type: ignore[no-any-return]
 
-    def _with_departures(
+    def _with_dropped(
         self, step: Callable[..., Any], args: tuple[Any, ...]
-    ) -> tuple[Any, Sequence[Departure]]:
+    ) -> tuple[Any, Sequence[Dropped]]:
         result = step(*args)
-        departures = self.core.departures
-        if not departures:
+        dropped = self.core.dropped
+        if not dropped:
             return result, ()
-        self.core.departures = []
-        for _, _, cause in departures:
+        self.core.dropped = []
+        for _, _, cause in dropped:
             if cause is EXPIRED:
                 self._expirations += 1
             else:
                 self._evictions += 1
-        return result, departures
+        return result, dropped
 
     def _step_or_defer(self, step: Callable[[], T]) -> T | None:
         try:

@@ -14,7 +14,7 @@ import gc
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from alru import _guard
+from alru._base import lock
 from alru.reference.core import Core
 
 T = TypeVar("T")
@@ -33,7 +33,7 @@ class Transactional:
 
     def atomically(self, step: Callable[..., T], *args: Any) -> T:
         """Run `step(*args)`, which must neither run users' code nor raise."""
-        with _guard.lock:
+        with lock.current:
             if self.busy:
                 raise InterruptingError
             collecting = gc.isenabled()
@@ -52,7 +52,7 @@ class Transactional:
                     gc.enable()
 
     def run_deferred(self) -> None:
-        with _guard.lock:
+        with lock.current:
             if self.busy:
                 return
             writes, self.deferred = self.deferred, []

@@ -1,7 +1,7 @@
 """Replays request traces through the cache's own policies."""
 
 # ruff: noqa: E402
-from alru._lab import require
+from alru._base.extras import require
 
 require("numpy", "zstandard")
 

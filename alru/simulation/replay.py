@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from alru._backend import BACKEND, Belady, Replay
-from alru._checks import check_integer
+from alru._base.checks import check_integer
 from alru.policies import POLICIES, Policy, parse
 from alru.simulation.keys import STEP, Keys, as_keys, run_starts, steps
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from alru._checks import check_integer, check_number
+from alru._base.checks import check_integer, check_number
 from alru.simulation.keys import Keys, steps
 
 __all__ = ["WORKLOADS", "loop", "markov", "scans", "zipf"]

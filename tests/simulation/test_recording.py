@@ -140,14 +140,13 @@ def test_a_full_disk_ends_the_recording_and_nothing_else(alru, path):
 
 
 def test_version_1_stays_readable():
-    keys = read_trace(Path(__file__).with_name("version-1.alru")).tolist()
+    keys = read_trace(Path(__file__).parents[1] / "fixtures/version-1.alru").tolist()
     assert [keys.index(key) for key in keys] == [0, 1, 2, 0, 4, 0, 6, 0, 1, 2, 0]
 
 
-def test_recording_loads_only_when_asked_and_needs_no_lab():
+def test_recording_needs_no_lab():
     run_python("""
         import sys, alru
-        assert "alru._recording" not in sys.modules
         from alru import record
         assert "numpy" not in sys.modules
     """)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from alru._plan import Plan
+from alru._base.plan import Plan
 from alru.reference.policies.alru import ALRU
 from alru.reference.policies.alru_dynamic import DynamicALRU
 from alru.reference.policies.arc import ARC

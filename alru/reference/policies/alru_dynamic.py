@@ -10,11 +10,11 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from alru._plan import UNBOUNDED
+from alru._base.plan import UNBOUNDED
 from alru.reference.policies.alru import ALRU
 
 if TYPE_CHECKING:
-    from alru._plan import Plan
+    from alru._base.plan import Plan
     from alru.reference.core import Core
     from alru.reference.entry import Entry
 

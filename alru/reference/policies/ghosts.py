@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import OrderedDict
 
-from alru._keys import length
+from alru._base.keys import length
 
 
 class Ghosts:

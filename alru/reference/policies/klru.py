@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from alru._plan import UNBOUNDED
+from alru._base.plan import UNBOUNDED
 from alru.reference.policies.ghosts import Ghosts
 from alru.reference.policies.levels import Levels
 
 if TYPE_CHECKING:
-    from alru._plan import Plan
+    from alru._base.plan import Plan
     from alru.reference.core import Core
     from alru.reference.entry import Entry
 

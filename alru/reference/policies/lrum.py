@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from alru.reference.policies.levels import Levels
 
 if TYPE_CHECKING:
-    from alru._plan import Plan
+    from alru._base.plan import Plan
     from alru.reference.core import Core
     from alru.reference.entry import Entry
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from alru._plan import Plan
+    from alru._base.plan import Plan
     from alru.reference.core import Core
     from alru.reference.entry import Entry
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from alru._keys import length
+from alru._base.keys import length
 from alru.reference.policies.policy import Policy
 
 if TYPE_CHECKING:
-    from alru._plan import Plan
+    from alru._base.plan import Plan
     from alru.reference.core import Core
     from alru.reference.entry import Entry
 

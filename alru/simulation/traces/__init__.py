@@ -13,7 +13,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from alru._checks import check_integer
+from alru._base.checks import check_integer
 from alru.simulation.keys import Keys
 from alru.simulation.traces import formats
 from alru.simulation.traces.formats import FORMATS

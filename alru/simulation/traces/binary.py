@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from alru import _recording
+from alru._mapping import recording
 from alru.simulation.keys import Keys
 from alru.simulation.traces.reading import Reading, TraceError, counted
 from alru.simulation.traces.source import BLOCK, Source
@@ -42,16 +42,16 @@ def read_oracle_general(source: Source, reading: Reading) -> Iterator[Keys]:
 
 
 def read_recording(source: Source, reading: Reading) -> Iterator[Keys]:
-    header = source.read(_recording.HEADER.size)
-    if not header.startswith(_recording.MAGIC):
+    header = source.read(recording.HEADER.size)
+    if not header.startswith(recording.MAGIC):
         raise TraceError("byte 0: not a recording made by alru.record")
-    if len(header) < _recording.HEADER.size:
+    if len(header) < recording.HEADER.size:
         raise TraceError(f"byte {len(header)}: the recording's header is truncated")
-    _, version = _recording.HEADER.unpack(header)
-    if version != _recording.VERSION:
+    _, version = recording.HEADER.unpack(header)
+    if version != recording.VERSION:
         raise TraceError(
             f"this is a recording of version {version}, and this alru reads"
-            f" version {_recording.VERSION}; upgrade alru"
+            f" version {recording.VERSION}; upgrade alru"
         )
     return read_integers("<i8", source, reading)
 

@@ -9,7 +9,7 @@ from itertools import dropwhile
 
 from numpy.lib.format import MAGIC_PREFIX
 
-from alru import _recording
+from alru._mapping import recording
 from alru.simulation.keys import Keys
 from alru.simulation.traces import binary, lines, tables
 from alru.simulation.traces.reading import Reading, TraceError
@@ -67,7 +67,7 @@ def _suffixes(name: str) -> list[str]:
 def detect_binary(source: Source, name: str) -> str | None:
     """The binary format, or None for text."""
     head = source.peek(_HEAD)
-    if head.startswith(_recording.MAGIC):
+    if head.startswith(recording.MAGIC):
         return "recording"
     if head.startswith(MAGIC_PREFIX) or name.endswith(".npy"):
         return "npy"

@@ -1,0 +1,1 @@
+"""What everything stands on. It imports nothing else of alru."""

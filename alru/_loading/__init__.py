@@ -1,0 +1,1 @@
+"""Computing a missing value: single flight, refresh and batches."""

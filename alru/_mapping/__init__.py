@@ -1,0 +1,1 @@
+"""`Cache`, its views, its pickled state, and recordings of it."""

@@ -1,0 +1,206 @@
+"""`Cache`. Its hot operations are in each backend's `MappingBase`."""
+
+from __future__ import annotations
+
+import copyreg
+import time
+from collections import namedtuple
+from collections.abc import Callable, ItemsView, Iterator, ValuesView
+from copy import copy
+from datetime import timedelta
+from reprlib import recursive_repr
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from alru._backend import MappingBase
+from alru._base.checks import FOREVER, check_callable, check_maxsize
+from alru._base.evictions import Cause
+from alru._base.keys import MISSING
+from alru._loading.flights import compute_once
+from alru._mapping.settings import Settings
+from alru._mapping.state import capture, revive_attributes, revive_store
+from alru._mapping.views import CacheItems, CacheValues
+from alru.policies import Policy
+
+K = TypeVar("K")
+V = TypeVar("V")
+C = TypeVar("C", bound="Cache[Any, Any]")
+
+
+class Stats(namedtuple("Stats", "hits misses evictions expirations")):
+    """Lookups that hit and missed, and entries dropped for room and for age."""
+
+    __slots__ = ()
+    __module__ = "alru"
+
+    hits: int
+    misses: int
+    evictions: int
+    expirations: int
+
+    @property
+    def hit_ratio(self) -> float:
+        """The share of lookups that hit; 0 before the first."""
+        return self.hits / (self.hits + self.misses) if self.hits else 0.0
+
+
+class Cache(MappingBase[K, V]):
+    """A thread-safe mapping that holds at most `maxsize` entries.
+
+    Args:
+        maxsize: The bound, in entries or in the units of `getsizeof`. None and
+            `math.inf` mean no bound.
+        policy: What to evict; see `alru.policies`.
+        ttl: How long an entry lives, in seconds or as a `timedelta`.
+        sliding: Whether each hit restarts an entry's lifetime.
+        getsizeof: Gives the size of a value.
+        on_evict: Called as `on_evict(key, value, cause)` after an entry is dropped,
+            with the cause "evicted" or "expired".
+        timer: Gives the time in seconds.
+    """
+
+    __module__ = "alru"  # the name that pickles keep
+
+    def __init__(
+        self,
+        maxsize: float | None,
+        policy: str | Policy = "auto",
+        *,
+        ttl: float | timedelta | None = None,
+        sliding: bool = False,
+        getsizeof: Callable[[V], float] | None = None,
+        on_evict: Callable[[K, V, Cause], object] | None = None,
+        timer: Callable[[], float] = time.monotonic,
+    ) -> None:
+        weigh: Any = self.getsizeof if getsizeof is None else getsizeof
+        settings = Settings(
+            maxsize,
+            policy,
+            ttl,
+            sliding,
+            None if weigh is Cache.getsizeof else weigh,
+            on_evict,
+            timer,
+        )
+        self._alru_attach(settings.new_store())
+        if getsizeof is not None:
+            vars(self)["getsizeof"] = getsizeof
+
+    if TYPE_CHECKING:  # so that an override may be a plain method
+
+        def getsizeof(self, value: V, /) -> float: ...
+
+    else:
+
+        @staticmethod
+        def getsizeof(value: object) -> float:
+            """Return the size of a value. A subclass may override this."""
+            return 1
+
+    @property
+    def maxsize(self) -> float | None:
+        """The bound, as it was given."""
+        return self._alru_store.plan.maxsize
+
+    @property
+    def currsize(self) -> float:
+        """The total size of the live entries; an int whenever it is whole."""
+        _, weight = self._alru_store.size()
+        return int(weight) if weight.is_integer() else weight
+
+    @property
+    def policy(self) -> Policy:
+        """The eviction policy."""
+        policy: Policy = self._alru_store.plan.policy
+        return policy
+
+    @property
+    def ttl(self) -> float | None:
+        """The default lifetime in seconds, or None."""
+        ttl = self._alru_store.ttl
+        return None if ttl == FOREVER else ttl
+
+    @property
+    def timer(self) -> Callable[[], float]:
+        """The clock that lifetimes are measured on."""
+        return self._alru_store.timer
+
+    def stats(self) -> Stats:
+        """Return the counts since the cache was made."""
+        return Stats(*self._alru_store.counters())
+
+    def get_or_compute(self, key: K, compute: Callable[[K], V]) -> V:
+        """Return the value of `key`, storing `compute(key)` first if it is absent.
+
+        Threads that ask for the same key meanwhile wait and share the outcome.
+        """
+        store, key_hash = self._alru_store, hash(key)
+        value: V = store.lookup(key, key_hash, MISSING)
+        if value is MISSING:
+            check_callable("compute", compute, optional=False)
+            value = compute_once(compute, store, key, key_hash, (key,), {})
+        return value
+
+    def setdefault(self, key: K, default: Any = None) -> V:
+        """Return the value of `key`, storing `default` first if it is absent."""
+        store, key_hash = self._alru_store, hash(key)
+        value: V = store.lookup(key, key_hash, MISSING)
+        if value is MISSING:
+            value = store.add(key, key_hash, default)
+            store.count_miss()
+        return value
+
+    def popitem(self) -> tuple[K, V]:
+        """Remove and return the entry that the policy would evict next."""
+        item = self._alru_store.take_victim()
+        if item is None:
+            raise KeyError("popitem(): the cache is empty")
+        return item
+
+    def clear(self) -> None:
+        """Remove every entry and all that the policy has learned."""
+        self._alru_store.clear()
+
+    def expire(self) -> list[tuple[K, V]]:
+        """Free the expired entries now, and return them."""
+        return self._alru_store.expire()
+
+    def resize(self, maxsize: float | None) -> None:
+        """Change the bound, evicting what no longer fits."""
+        store = self._alru_store
+        store.resize(store.plan.policy._plan(check_maxsize(maxsize)))
+
+    def __iter__(self) -> Iterator[K]:
+        """Iterate over a snapshot of the keys, from the policy's cold end."""
+        return iter(self._alru_store.keys())
+
+    def items(self) -> ItemsView[K, V]:
+        return CacheItems(self)
+
+    def values(self) -> ValuesView[V]:
+        return CacheValues(self)
+
+    if not TYPE_CHECKING:  # keeps the inherited overloads
+
+        def update(self, other: Any = (), /, **more: Any) -> None:
+            """Store many entries. Reading them from a `Cache` is no request to it."""
+            super().update(other.items() if isinstance(other, Cache) else other, **more)
+
+    def copy(self: C) -> C:
+        """Return a shallow copy."""
+        return copy(self)
+
+    @recursive_repr()
+    def __repr__(self) -> str:
+        items = ", ".join(f"{key!r}: {value!r}" for key, value in self.items())
+        sizes = f"maxsize={self.maxsize!r}, currsize={self.currsize!r}"
+        return f"{type(self).__name__}({{{items}}}, {sizes})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return copyreg.__newobj__, (type(self),), self.__getstate__()  # type: ignore[attr-defined]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return capture(self, self._alru_store)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._alru_attach(revive_store(state, self.getsizeof))
+        revive_attributes(self, state)

@@ -1,0 +1,155 @@
+"""The state that pickles and copies of a `Cache` carry.
+
+It is a dict of the instance's own attributes, plus one entry under `STATE`. That
+holds only plain values and no hashes, so it loads on either backend and under any
+hash seed. docs/architecture.md gives the format.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from math import fsum, inf
+from types import MemberDescriptorType
+from typing import Any
+
+from alru._base.checks import check_integer, check_number
+from alru._base.plan import POLICY_NUMBERS
+from alru._base.store import Row, Store
+from alru._mapping.settings import Settings
+
+STATE = "_alru_state"
+VERSION = 1
+
+_COLUMNS = ("keys", "values", "marks", "weights", "remaining", "ttls")
+
+# Fractional weights that fitted may not quite fit when added in another order.
+_ROUNDING = 1e-6
+
+
+def capture(cache: object, store: Store) -> dict[str, Any]:
+    plan, numbers, rows = store.dump()
+    state = {
+        "version": VERSION,
+        "maxsize": plan.maxsize,
+        "policy": str(plan.policy),
+        "ttl": None if store.ttl == inf else store.ttl,
+        "sliding": store.sliding,
+        "weighted": store.getsizeof is not None,
+        "on_evict": store.on_evict,
+        "timer": store.timer,
+        "numbers": numbers,
+    }
+    for position, column in enumerate(_COLUMNS):
+        state[column] = [row[position] for row in rows]
+    if not state["weighted"]:
+        state["weights"] = None
+    if all(row[5] == inf for row in rows):
+        state["remaining"] = state["ttls"] = None
+    return {**_slot_values(cache), **vars(cache), STATE: state}
+
+
+def revive_store(attributes: Any, getsizeof: Callable[[Any], float]) -> Store:
+    """`getsizeof` is the class's own, for a weighted cache that was given none."""
+    state = attributes.get(STATE) if isinstance(attributes, dict) else None
+    if not isinstance(state, dict) or "version" not in state:
+        raise _damaged("it has no version")
+    if type(state["version"]) is not int or state["version"] != VERSION:
+        raise ValueError(
+            f"this cache was saved in format version {state['version']!r};"
+            f" this release of alru reads version {VERSION}"
+        )
+    try:
+        getsizeof = attributes.get("getsizeof", getsizeof)
+        settings = Settings(
+            state["maxsize"],
+            state["policy"],
+            state["ttl"],
+            state["sliding"],
+            getsizeof if state["weighted"] else None,
+            state["on_evict"],
+            state["timer"],
+        )
+        numbers, rows = _numbers(state), _rows(state, settings.plan.capacity)
+    except KeyError as error:
+        raise _damaged(f"it lacks {error}") from None
+    except (TypeError, ValueError, OverflowError) as error:
+        raise _damaged(str(error)) from None
+    if not all(isinstance(name, str) for name in attributes):
+        raise _damaged("an attribute's name is not a string")
+    store = settings.new_store()
+    try:
+        is_whole = store.load(numbers, rows)
+    except TypeError as error:
+        raise _damaged(f"a key is unusable: {error}") from error
+    if not is_whole:
+        raise _damaged("its entries repeat a key or do not fit the policy")
+    return store
+
+
+def revive_attributes(cache: object, attributes: dict[str, Any]) -> None:
+    slots = _slots(cache)
+    for name, value in attributes.items():
+        if name in slots:
+            slots[name].__set__(cache, value)
+        elif name != STATE:
+            vars(cache)[name] = value
+
+
+def _damaged(why: str) -> ValueError:
+    return ValueError(f"the saved state of this cache is damaged: {why}")
+
+
+def _numbers(state: dict[str, Any]) -> list[float]:
+    numbers = _column(state, "numbers", POLICY_NUMBERS)
+    return [check_number("a policy's number", number, most=2**53) for number in numbers]
+
+
+def _column(state: dict[str, Any], name: str, count: int | None) -> list[Any]:
+    column = state[name]
+    if not isinstance(column, list) or count not in (None, len(column)):
+        raise ValueError(f"{name} is not a list of the right length")
+    return column
+
+
+def _rows(state: dict[str, Any], capacity: int) -> list[Row]:
+    keys = _column(state, "keys", None)
+    count = len(keys)
+
+    def numbers(name: str, is_given: bool, default: float) -> list[float]:
+        if not is_given:
+            return [default] * count
+        return [check_number(name, number) for number in _column(state, name, count)]
+
+    values = _column(state, "values", count)
+    marks = [
+        check_integer("marks", m, 0, 2**32 - 1) for m in _column(state, "marks", count)
+    ]
+    weights = numbers("weights", bool(state["weighted"]), 1.0)
+    remaining = numbers("remaining", state["ttls"] is not None, inf)
+    ttls = numbers("ttls", state["ttls"] is not None, inf)
+    if inf in weights or (
+        isinstance(state["maxsize"], int) and fsum(weights) > capacity * (1 + _ROUNDING)
+    ):
+        raise ValueError("its entries exceed maxsize")
+    if any(
+        (left == inf) != (ttl == inf) for left, ttl in zip(remaining, ttls, strict=True)
+    ):
+        raise ValueError("its lifetimes contradict each other")
+    return list(zip(keys, values, marks, weights, remaining, ttls, strict=True))
+
+
+def _slots(cache: object) -> dict[str, MemberDescriptorType]:
+    """The slots that subclasses and their mixins have added."""
+    return {
+        name: member
+        for base in reversed(type(cache).__mro__)
+        if not base.__module__.startswith("alru.")
+        for name, member in vars(base).items()
+        if isinstance(member, MemberDescriptorType)
+    }
+
+
+def _slot_values(cache: object) -> dict[str, Any]:
+    return {
+        name: getattr(cache, name) for name in _slots(cache) if hasattr(cache, name)
+    }

@@ -1,0 +1,1 @@
+"""The decorators: their keys, their wrappers, and what type checkers see."""

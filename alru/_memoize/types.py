@@ -1,0 +1,143 @@
+"""What type checkers see of the decorators. Never imported at run time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from datetime import timedelta
+from typing import (
+    TYPE_CHECKING,
+    Any,
+    Concatenate,
+    NoReturn,
+    ParamSpec,
+    Protocol,
+    TypedDict,
+    TypeVar,
+    overload,
+)
+
+from alru._memoize.memo import CacheInfo
+from alru.policies import Policy
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+P = ParamSpec("P")
+R = TypeVar("R")
+R_co = TypeVar("R_co", covariant=True)
+S = TypeVar("S")
+S_contra = TypeVar("S_contra", contravariant=True)
+
+
+class Options(TypedDict, total=False):
+    policy: str | Policy
+    ttl: float | timedelta | None
+    key: Callable[..., Hashable] | None
+    getsizeof: Callable[[Any], float] | None
+    single_flight: bool
+    sliding: bool
+    timer: Callable[[], float]
+
+
+class Parameters(TypedDict):
+    maxsize: int | None
+    typed: bool
+
+
+class _Managed(Protocol):
+    __name__: str
+    __qualname__: str
+
+    def cache_info(self) -> CacheInfo: ...
+    def cache_clear(self) -> None: ...
+    def cache_parameters(self) -> Parameters: ...
+
+
+class CachedFunction(_Managed, Protocol[P, R_co]):
+    """Also a `cached_method` as seen through an instance."""
+
+    @property
+    def __wrapped__(self) -> Callable[P, R_co]: ...
+    def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R_co: ...
+    def cache_invalidate(self, *args: P.args, **kwargs: P.kwargs) -> bool: ...
+
+
+# A decorator cannot see whether `classmethod` or `staticmethod` will follow it, so
+# `lru_cache` goes by the name of the first parameter.
+# mypy reports that the first overload hides the last; tests/typing shows it does not.
+
+
+class TakesAnyName(Protocol[R_co]):
+    def __call__(self, /, *args: NoReturn, **kwargs: NoReturn) -> R_co: ...
+
+
+class TakesSelf(Protocol[S_contra, P, R_co]):
+    def __call__(_, /, self: S_contra, *args: P.args, **kwargs: P.kwargs) -> R_co: ...  # noqa: N805
+
+
+class TakesCls(Protocol[P, R_co]):
+    def __call__(self, /, cls: Any, *args: P.args, **kwargs: P.kwargs) -> R_co: ...
+
+
+class BoundSharedMethod(_Managed, Protocol[P, R_co]):
+    """A method under `lru_cache`, where calls are bound and nothing else is."""
+
+    @property
+    def __wrapped__(self) -> Callable[..., R_co]: ...
+    def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R_co: ...
+    def cache_invalidate(self, *args: Any, **kwargs: Any) -> bool: ...
+
+
+class SharedMethod(_Managed, Protocol[S_contra, P, R_co]):
+    @property
+    def __wrapped__(self) -> Callable[..., R_co]: ...
+    def __call__(
+        self, instance: S_contra, /, *args: P.args, **kwargs: P.kwargs
+    ) -> R_co: ...
+    def cache_invalidate(
+        self, instance: S_contra, /, *args: P.args, **kwargs: P.kwargs
+    ) -> bool: ...
+    @overload
+    def __get__(self, instance: None, owner: type | None = None, /) -> Self: ...
+    @overload
+    def __get__(
+        self, instance: object, owner: type | None = None, /
+    ) -> BoundSharedMethod[P, R_co]: ...
+
+
+class SharedClassMethod(CachedFunction[Concatenate[Any, P], R_co], Protocol[P, R_co]):
+    def __get__(
+        self, instance: object, owner: type | None = None, /
+    ) -> BoundSharedMethod[P, R_co]: ...
+
+
+class CachedMethod(Protocol[S_contra, P, R_co]):
+    __name__: str
+    __qualname__: str
+
+    def __call__(
+        self, instance: S_contra, /, *args: P.args, **kwargs: P.kwargs
+    ) -> R_co: ...
+    @overload
+    def __get__(self, instance: None, owner: type | None = None, /) -> Self: ...
+    @overload
+    def __get__(
+        self, instance: S_contra, owner: type | None = None, /
+    ) -> CachedFunction[P, R_co]: ...
+
+
+class FunctionDecorator(Protocol):
+    @overload
+    def __call__(self, function: TakesAnyName[R], /) -> CachedFunction[..., R]: ...
+    @overload
+    def __call__(self, function: TakesSelf[S, P, R], /) -> SharedMethod[S, P, R]: ...
+    @overload
+    def __call__(self, function: TakesCls[P, R], /) -> SharedClassMethod[P, R]: ...
+    @overload
+    def __call__(self, function: Callable[P, R], /) -> CachedFunction[P, R]: ...  # type: ignore[overload-cannot-match]
+
+
+class MethodDecorator(Protocol):
+    def __call__(
+        self, method: Callable[Concatenate[S, P], R], /
+    ) -> CachedMethod[S, P, R]: ...

@@ -1,0 +1,198 @@
+"""Drives both backends through the same operations and compares all that they show."""
+
+import copy
+import math
+import pickle
+import random
+
+import pytest
+from backends import (
+    BACKENDS,
+    active,
+    assert_intact,
+    policy_samples,
+    request,
+    weighted_policies,
+)
+from conftest import Clock
+from hypothesis import assume, settings
+from hypothesis import strategies as st
+from hypothesis.stateful import (
+    RuleBasedStateMachine,
+    initialize,
+    invariant,
+    rule,
+    run_state_machine_as_test,
+)
+from keys import Colliding
+
+KEYS = st.one_of(
+    st.integers(0, 7),
+    st.integers(-2, 24),
+    st.sampled_from([1.0, "a", "b", (1, 2), None, 2**32, 2**33, 2**61 - 1]),
+    st.builds(Colliding, st.integers(0, 3)),
+)
+VALUES = st.one_of(st.integers(0, 4), st.sampled_from([0.1, 0.7, 50]))
+SIZES = st.one_of(
+    st.integers(1, 6), st.integers(0, 20), st.sampled_from([None, math.inf])
+)
+TTLS = st.sampled_from([None, 0, 1, 2.5, 8])
+
+
+class Log(list):
+    def __call__(self, *gone):
+        self.append(gone)
+
+
+def outcome(operation, cache):
+    try:
+        return operation(cache)
+    except (KeyError, ValueError, TypeError) as error:
+        return type(error), error.args
+
+
+class Twins(RuleBasedStateMachine):
+    def __init__(self, policy, features):
+        super().__init__()
+        self.policy, self.features = policy, features
+        self.caches = {}
+        self.latest = {}  # the only value that each key may have
+
+    @initialize(maxsize=SIZES, ttl=TTLS, sliding=st.booleans())
+    def create(self, maxsize, ttl, sliding):
+        for backend, alru in BACKENDS.items():
+            options = {"timer": Clock(), "on_evict": Log()}
+            if "expiry" in self.features:
+                options |= {"ttl": ttl, "sliding": sliding}
+            if "weights" in self.features:
+                options |= {"getsizeof": abs}
+            try:
+                self.caches[backend] = alru.Cache(maxsize, self.policy, **options)
+            except ValueError as error:
+                assume("leaves level" not in str(error))
+                raise
+
+    def both(self, operation):
+        results = []
+        for backend, cache in self.caches.items():
+            with active(backend):
+                results.append(outcome(operation, cache))
+        assert results[0] == results[1]
+        return results[0]
+
+    @rule(
+        key=KEYS, read=st.sampled_from(["get", "peek", "__getitem__", "__contains__"])
+    )
+    def read(self, key, read):
+        self.both(lambda cache: getattr(cache, read)(key))
+
+    @rule(keys=st.lists(KEYS, min_size=4, max_size=40))
+    def serve_traffic(self, keys):
+        def serve(cache):
+            for key in keys:
+                if cache.get(key) is None and cache.set(key, 1):
+                    self.latest[key] = 1
+
+        self.both(serve)
+
+    @rule(key=KEYS, value=VALUES, ttl=st.one_of(st.just(...), TTLS))
+    def store(self, key, value, ttl):
+        options = {"ttl": ttl} if "expiry" in self.features else {}
+        if self.both(lambda cache: cache.set(key, value, **options)) is True:
+            self.latest[key] = value
+
+    @rule(key=KEYS, value=VALUES, compute=st.booleans())
+    def store_if_absent(self, key, value, compute):
+        if key not in self.caches["c"]:
+            self.latest[key] = value
+        if compute:
+            self.both(lambda cache: cache.get_or_compute(key, lambda _: value))
+        else:
+            self.both(lambda cache: cache.setdefault(key, value))
+
+    @rule(key=KEYS, remove=st.sampled_from(["pop", "__delitem__"]))
+    def remove(self, key, remove):
+        self.both(lambda cache: getattr(cache, remove)(key))
+        self.latest.pop(key, None)
+
+    @rule(method=st.sampled_from(["popitem"] * 3 + ["expire", "__repr__", "clear"]))
+    def call(self, method):
+        self.both(lambda cache: getattr(cache, method)())
+
+    @rule(maxsize=SIZES)
+    def resize(self, maxsize):
+        self.both(lambda cache: cache.resize(maxsize))
+
+    @rule(seconds=st.sampled_from([0.5, 1, 3]))
+    def wait(self, seconds):
+        for cache in self.caches.values():
+            cache.timer.now += seconds
+
+    @rule(way=st.sampled_from(["copy", "pickle to the other backend"]))
+    def replace_with_copies(self, way):
+        before = self.both(lambda cache: cache._alru_store.dump()[2])
+        copies = {}
+        for backend, other in zip(BACKENDS, reversed(BACKENDS), strict=True):
+            with active(backend):
+                copies[backend, "copy"] = copy.copy(self.caches[backend])
+                saved = pickle.dumps(self.caches[backend])
+            with active(other):
+                copies[other, "pickle to the other backend"] = pickle.loads(saved)
+        self.caches = {backend: copies[backend, way] for backend in BACKENDS}
+        assert self.both(lambda cache: cache._alru_store.dump()[2]) == before
+
+    @invariant()
+    def agree(self):
+        states = []
+        for cache in self.caches.values():
+            assert_intact(cache)
+            store = cache._alru_store
+            states.append((store.dump()[1:], cache.stats(), store.on_evict))
+        assert states[0] == states[1]
+
+    @invariant()
+    def hold_only_the_latest_values(self):
+        for cache in self.caches.values():
+            assert all(self.latest[key] == value for key, value in cache.items())
+
+    @rule()
+    def measure(self):
+        """A rule, not an invariant: counting moves expired entries internally."""
+        length, size = self.both(lambda cache: (len(cache), cache.currsize))
+        cache = self.caches["c"]
+        assert length == len(list(cache))
+        assert size == pytest.approx(sum(map(cache.getsizeof, cache.values())))
+        assert cache.maxsize is None or size <= cache.maxsize + 1e-9
+
+
+@pytest.mark.parametrize(
+    ("policy", "features"),
+    [
+        *[(policy, "plain") for policy in policy_samples()],
+        *[(policy, "expiry") for policy in BACKENDS["c"].policies.POLICIES],
+        *[(policy, "weights") for policy in weighted_policies()],
+        *[(policy, "expiry, weights") for policy in weighted_policies()],
+    ],
+)
+def test_backends_agree(policy, features):
+    effort = settings(
+        max_examples=settings().max_examples // 10, stateful_step_count=60
+    )
+    run_state_machine_as_test(lambda: Twins(policy, features), settings=effort)
+
+
+@pytest.mark.parametrize("policy", policy_samples())
+def test_backends_agree_on_long_runs(policy):
+    """Long enough for tables to grow and history to turn over."""
+    states = []
+    for alru in BACKENDS.values():
+        generator = random.Random(1)
+        cache = alru.Cache(40, policy)
+        for maxsize in (40, 300, 12, 100):
+            cache.resize(maxsize)
+            request(cache, [int(generator.paretovariate(0.3)) for _ in range(3000)])
+            for key in generator.sample(list(cache), len(cache) // 3):
+                del cache[key]
+            assert_intact(cache)
+        states.append((cache._alru_store.dump()[1:], cache.stats()))
+    assert states[0] == states[1]

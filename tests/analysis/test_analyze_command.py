@@ -11,7 +11,8 @@ from pytest import approx
 
 from alru import analysis
 from alru.analysis import Chain, Report, zipf
-from alru.cli import analyze_paper, main
+from alru.cli import main
+from alru.cli.analyze import paper
 from alru.policies import parse
 
 SMALL = ["--items", "5", "--capacity", "2", "--requests", "2000"]
@@ -133,7 +134,7 @@ def test_a_report_falls_back_on_the_closed_form(monkeypatch):
 @pytest.mark.parametrize("capacity", [3, 7, 30])
 def test_the_papers_partitions_are_all_reached(capacity):
     for slots in range(capacity + 1):
-        policy = parse(analyze_paper.alru_with_entry_level(slots, capacity))
+        policy = parse(paper.alru_with_entry_level(slots, capacity))
         assert policy._plan(capacity).sizes[0] == slots
 
 
@@ -149,10 +150,10 @@ def test_the_papers_results_are_regenerated(capsys, tmp_path, monkeypatch):
     def chain(policy, popularity, capacity):
         return Chain(policy, popularity[:8], capacity)
 
-    monkeypatch.setattr(analyze_paper, "Report", report)
-    monkeypatch.setattr(analyze_paper, "Chain", chain)
+    monkeypatch.setattr(paper, "Report", report)
+    monkeypatch.setattr(paper, "Chain", chain)
     curve = partial(few_runs, analysis.estimate_curve)
-    monkeypatch.setattr(analyze_paper, "estimate_curve", curve)
+    monkeypatch.setattr(paper, "estimate_curve", curve)
     printed = analyze(capsys, "--paper", str(tmp_path / "new"))
     plots = [path.name for path in (tmp_path / "new").iterdir()]
     assert len(plots) == 4 and all(plot in printed for plot in plots)

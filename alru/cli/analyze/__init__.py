@@ -13,7 +13,7 @@ from alru.analysis import Report, zipf
 from alru.analysis.popularity import check_capacity
 from alru.analysis.problem import check_policy
 from alru.analysis.report import LARGE_CAPACITY, Approach
-from alru.cli import analyze_paper, analyze_plots, analyze_tables
+from alru.cli.analyze import paper, plots, tables
 from alru.cli.figures import check_destination
 
 
@@ -69,7 +69,7 @@ def run(arguments: Namespace) -> None:
     progress = Console(stderr=True, markup=False)
     if arguments.paper:
         _refuse_options_beside_paper(arguments)
-        analyze_paper.regenerate(arguments.paper, arguments.seed, progress)
+        paper.regenerate(arguments.paper, arguments.seed, progress)
         return
 
     popularity = zipf(arguments.items, arguments.alpha)
@@ -95,7 +95,7 @@ def run(arguments: Namespace) -> None:
                 runs=arguments.runs,
                 seed=arguments.seed,
             )
-            records.append(analyze_tables.record(report, arguments.alpha))
+            records.append(tables.record(report, arguments.alpha))
             reports.append(report)
 
     title = (
@@ -104,16 +104,16 @@ def run(arguments: Namespace) -> None:
     if arguments.json:
         print(json.dumps(records, indent=2, allow_nan=False))
     else:
-        analyze_tables.show(reports, title, arguments.alpha)
+        tables.show(reports, title, arguments.alpha)
     if arguments.plot:
         with progress.status("drawing"):
-            analyze_plots.draw_reports(reports, title, arguments.plot)
+            plots.draw_reports(reports, title, arguments.plot)
 
 
 def _default_policies(capacity: int, approach: Approach) -> list[str]:
     if approach == "che" or (approach == "best" and capacity >= LARGE_CAPACITY):
         return ["lru", "fifo", "random", "klru:k=2", "klru:k=3"]
-    policies = list(analyze_paper.policies(capacity).values())
+    policies = list(paper.policies(capacity).values())
     return policies if approach == "exact" else [*policies, "auto"]
 
 

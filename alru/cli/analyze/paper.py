@@ -12,8 +12,8 @@ from rich.console import Console
 from alru.analysis import Chain, Report, Result, estimate_curve, zipf
 from alru.analysis.report import log_times, requests_that_store, runners_up
 from alru.analysis.results import Floats, Integers
-from alru.cli.analyze_plots import draw_result, label_log_axes
-from alru.cli.analyze_tables import format_result, print_table
+from alru.cli.analyze.plots import draw_result, label_log_axes
+from alru.cli.analyze.tables import format_result, print_table
 from alru.cli.figures import line_style, new_figure, save
 
 Table = tuple[str, list[str], list[list[str]]]  # title, header and rows

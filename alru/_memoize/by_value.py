@@ -1,0 +1,130 @@
+"""`by_value`: keys that follow a function's signature and its arguments' contents."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterable
+from typing import TYPE_CHECKING, Any
+
+from alru._memoize.snapshots.walk import TypedWalk, Walk
+
+if TYPE_CHECKING:
+    from inspect import Parameter
+
+
+def by_value(ignore: str | Iterable[str] = ()) -> ByValue:
+    """Return a `key` under which calls with equal arguments share an entry.
+
+    It does not matter whether an argument is passed by position, by name or by
+    default. Containers, dataclasses, attrs and pydantic models, NumPy arrays and
+    pandas objects are keyed by what they hold at the time of the call.
+
+    Args:
+        ignore: The name or names of parameters that are no part of the key.
+    """
+    is_many = isinstance(ignore, Iterable) and not isinstance(ignore, (str, bytes))
+    names = tuple(ignore) if is_many else (ignore,)
+    for name in names:
+        if not isinstance(name, str):
+            kind = type(name).__name__
+            raise TypeError(f"ignore takes the names of parameters, not {kind}")
+    return ByValue(names)  # type: ignore[arg-type]
+
+
+class ByValue:
+    """What `by_value` returns. A decorator binds it to the function that it caches."""
+
+    def __init__(self, ignore: tuple[str, ...]) -> None:
+        self.ignore = ignore
+
+    def __repr__(self) -> str:
+        return f"alru.by_value(ignore={self.ignore!r})"
+
+    def bind(
+        self, function: Callable[..., Any], *, is_method: bool, typed: bool
+    ) -> Callable[..., Hashable]:
+        """Return a function that takes what `function` takes, and returns the key: a
+        tuple with an item for each parameter that counts. A method's first does not."""
+        title = getattr(function, "__qualname__", type(function).__qualname__)
+        parameters = _parameters(function, is_method)
+        names = [parameter.name for parameter in parameters]
+        for name in self.ignore:
+            if name not in names:
+                raise ValueError(
+                    f"ignore names {name!r}, which is not a parameter of "
+                    f"{title}({', '.join(names)})"
+                )
+        keyed = [p for p in parameters[is_method:] if p.name not in self.ignore]
+        key = _compile(parameters, keyed, TypedWalk if typed else Walk)
+        key.__qualname__ = title  # so that a bad call gets the function's own error
+        return key
+
+
+def _parameters(function: Callable[..., Any], is_method: bool) -> list[Parameter]:
+    from inspect import Parameter, signature
+
+    variadic = [
+        Parameter("args", Parameter.VAR_POSITIONAL),
+        Parameter("kwargs", Parameter.VAR_KEYWORD),
+    ]
+
+    def declared(follow_wrapped: bool) -> list[Parameter]:
+        try:
+            found = signature(function, follow_wrapped=follow_wrapped)
+        except ValueError:  # some builtins declare nothing
+            return variadic
+        return list(found.parameters.values())
+
+    # A wrapper that spells out all its parameters may differ from what it wraps.
+    parameters = declared(follow_wrapped=False)
+    if any(p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD) for p in parameters):
+        parameters = declared(follow_wrapped=True)
+    if is_method and (not parameters or parameters[0].kind >= Parameter.VAR_POSITIONAL):
+        return [Parameter("_alru_self", Parameter.POSITIONAL_ONLY), *parameters]
+    return parameters
+
+
+def _compile(
+    parameters: list[Parameter], keyed: list[Parameter], walk: type[Walk]
+) -> Callable[..., Hashable]:
+    """Write a function with these parameters, so that the interpreter binds each
+    call: `Signature.bind` alone takes ten times as long as a whole hit.
+
+    Only names, which `Parameter` has checked to be identifiers, go into the source.
+    """
+    from inspect import Signature
+
+    header = Signature(
+        [p.replace(default=p.empty, annotation=p.empty) for p in parameters]
+    )
+    items = "".join(f"{_expression(parameter)}, " for parameter in keyed)
+    defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
+    scope: dict[str, Any] = {
+        "_alru_type": type,
+        "_alru_walk": walk,
+        "_alru_defaults": defaults,
+        "_alru_sentinel": (object,),  # which is no value's snapshot
+    }
+    exec(compile(f"def key{header}: return ({items})", "<by_value>", "exec"), scope)
+    key = scope.pop("key")
+    key.__module__ = __name__
+    key.__kwdefaults__ = defaults
+    key.__defaults__ = tuple(
+        p.default for p in parameters if p.name in defaults and p.kind != p.KEYWORD_ONLY
+    )
+    return key  # type: ignore[no-any-return]
+
+
+def _expression(parameter: Parameter) -> str:
+    """The source of a parameter's item in the key."""
+    name = parameter.name
+    if parameter.kind == parameter.VAR_POSITIONAL:
+        return f"_alru_walk.argument({name!r}, {name}) if {name} else ()"
+    if parameter.kind == parameter.VAR_KEYWORD:
+        return f"_alru_walk.keywords({name}) if {name} else ()"
+    item = (
+        f"{name} if _alru_type({name}) in _alru_walk.plain_types "
+        f"else _alru_walk.argument({name!r}, {name})"
+    )
+    if type(parameter.default) is object:  # a sentinel, which no other process has
+        return f"_alru_sentinel if {name} is _alru_defaults[{name!r}] else {item}"
+    return item

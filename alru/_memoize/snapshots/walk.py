@@ -1,0 +1,89 @@
+"""The walk through an argument, which stops at cycles and names the parameter."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from types import NoneType
+from typing import Any, ClassVar
+
+from alru._memoize.snapshots.objects import compares_by_identity
+from alru._memoize.snapshots.rules import itself, rule_for
+from alru._memoize.snapshots.shared import NoSnapshotError, Rule
+
+MAX_DEPTH = 100
+
+# How many classes are remembered, and so kept alive, before starting afresh.
+_CLASSES_KEPT = 512
+
+_SCALARS = frozenset({NoneType, bool, int, float, str})
+
+_rules: dict[type, Rule] = {}
+
+
+class Walk:
+    """Takes the snapshot of one argument."""
+
+    # Classes whose instances are known to stand for themselves.
+    plain_types: ClassVar[set[type]] = set(_SCALARS)
+
+    __slots__ = ("_path",)
+
+    def __init__(self) -> None:
+        self._path: list[int] = []  # the ids of the containers that it is inside
+
+    @classmethod
+    def argument(cls, name: str, value: Any) -> Hashable:
+        if type(value) is tuple and cls.plain_types.issuperset(map(type, value)):
+            return value
+        try:
+            return cls().take(value)
+        except NoSnapshotError as error:
+            raise TypeError(
+                f"by_value cannot make a key of the argument {name!r}: {error}"
+            ) from None
+
+    @classmethod
+    def keywords(cls, keywords: dict[str, Any]) -> Hashable:
+        names = sorted(keywords)
+        return tuple([(name, cls.argument(name, keywords[name])) for name in names])
+
+    def take(self, value: Hashable | Any) -> Hashable:
+        kind = type(value)
+        if kind in self.plain_types:
+            return value
+        rule = _rules.get(kind) or _learn(kind)
+        if rule is itself:
+            return self._keep(itself(value, self.take))
+        path = self._path
+        if id(value) in path:
+            raise NoSnapshotError(f"it has a cycle, through a {kind.__name__}")
+        if len(path) == MAX_DEPTH:
+            raise NoSnapshotError(f"it is nested more than {MAX_DEPTH} deep")
+        path.append(id(value))
+        snapshot = rule(value, self.take)
+        path.pop()
+        return snapshot
+
+    def _keep(self, value: Hashable) -> Hashable:
+        if not isinstance(value, type):  # a tuple that starts with one needs marking
+            self.plain_types.add(type(value))
+        return value
+
+
+class TypedWalk(Walk):
+    """Also tells 1 from 1.0 and True, at any depth."""
+
+    plain_types: ClassVar[set[type]] = {NoneType}
+
+    __slots__ = ()
+
+    def _keep(self, value: Hashable) -> Hashable:
+        return value if compares_by_identity(type(value)) else (type(value), value)
+
+
+def _learn(kind: type) -> Rule:
+    if len(_rules) >= _CLASSES_KEPT:
+        _rules.clear()
+        Walk.plain_types = set(_SCALARS)
+    rule = _rules[kind] = rule_for(kind)
+    return rule

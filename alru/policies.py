@@ -16,14 +16,17 @@ __all__ = [
     "ARC",
     "FIFO",
     "KLRU",
+    "LFU",
     "LRU",
     "POLICIES",
+    "S3FIFO",
     "Auto",
     "Climb",
     "DynamicALRU",
     "LRUm",
     "Policy",
     "Random",
+    "Sieve",
     "parse",
 ]
 
@@ -117,6 +120,30 @@ class Random(Policy):
 
     def _fill(self, plan: Plan) -> None:
         plan.seed = self.seed
+
+
+class LFU(Policy):
+    """Evicts the entry with the fewest hits, and of those the least recently used."""
+
+    __slots__ = ()
+    name = "lfu"
+    supports_weights = True
+
+
+class Sieve(Policy):
+    """SIEVE: a hand sweeps the entries, and evicts one that has had no hit since."""
+
+    __slots__ = ()
+    name = "sieve"
+    supports_weights = True
+
+
+class S3FIFO(Policy):
+    """S3-FIFO: a small queue keeps keys that are used once out of the main one."""
+
+    __slots__ = ()
+    name = "s3fifo"
+    supports_weights = True
 
 
 class Climb(Policy):
@@ -249,7 +276,21 @@ class DynamicALRU(Policy):
 
 POLICIES: dict[str, type[Policy]] = {
     policy.name: policy
-    for policy in (Auto, LRU, FIFO, Random, Climb, KLRU, LRUm, ARC, ALRU, DynamicALRU)
+    for policy in (
+        Auto,
+        LRU,
+        FIFO,
+        Random,
+        LFU,
+        Sieve,
+        S3FIFO,
+        Climb,
+        KLRU,
+        LRUm,
+        ARC,
+        ALRU,
+        DynamicALRU,
+    )
 }
 
 

@@ -7,6 +7,13 @@
 
 #include "table.h"
 
+/* Where marks name each entry's list, they do so below this bit. */
+#define ALRU_FIRST_FLAG 32U
+
+static inline alru_id alru_list_of(const alru_table *table, alru_id id) {
+    return table->entries[id].mark % ALRU_FIRST_FLAG;
+}
+
 static inline uint32_t alru_list_length(const alru_table *table, alru_id list) {
     return table->entries[list].length;
 }
@@ -55,9 +62,9 @@ static inline void alru_list_move_to_front(alru_table *table, alru_id list,
     alru_list_splice_behind(table, list, id);
 }
 
-/* Moves `id` to the front of list `to`, where marks name each entry's list. */
+/* Moves `id` from the list that its mark names to the front of `to`, without flags. */
 static inline void alru_list_transfer(alru_table *table, alru_id id, alru_id to) {
-    alru_list_remove(table, table->entries[id].mark, id);
+    alru_list_remove(table, alru_list_of(table, id), id);
     table->entries[id].mark = to;
     alru_list_push_front(table, to, id);
 }
@@ -67,7 +74,7 @@ static inline bool alru_list_marks_agree(const alru_table *table) {
     for (alru_id list = 0; list < table->lists; list++)
         for (alru_id id = alru_list_back(table, list); id != list;
              id = table->entries[id].ahead)
-            if (table->entries[id].mark != list)
+            if (alru_list_of(table, id) != list)
                 return false;
     return true;
 }

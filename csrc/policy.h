@@ -1,7 +1,7 @@
 /* The one interface between the cache and its eviction policies.
  *
- * A policy orders entries. It owns their list links and marks, and sees their hashes,
- * but never a key, a value, a weight or a clock. */
+ * A policy orders entries. It owns their list links and marks, and sees their hashes
+ * and weights, but never a key, a value or a clock. */
 #ifndef ALRU_POLICY_H
 #define ALRU_POLICY_H
 
@@ -49,6 +49,9 @@ typedef struct {
 
     /* A request for a cached entry. Never evicts. */
     void (*hit)(alru_cache *cache, alru_id id);
+
+    /* Optional. An overwrite has set an entry's weight, after its hit. Never evicts. */
+    void (*reweigh)(alru_cache *cache, alru_id id, double old_weight);
 
     /* A request for an absent key. The entry is counted but in no list. The policy
      * evicts until the cache is not overfull and links it, or else returns false to

@@ -4,8 +4,8 @@
 
 // clang-format off
 #define POLICIES(X) \
-    X(alru) X(alru_dynamic) X(arc) X(auto) X(climb) X(fifo) X(klru) X(lru) X(lrum) \
-    X(random)
+    X(alru) X(alru_dynamic) X(arc) X(auto) X(climb) X(fifo) X(klru) X(lfu) X(lru) \
+    X(lrum) X(random) X(s3fifo) X(sieve)
 // clang-format on
 
 #define DECLARE(name) extern const alru_policy alru_policy_##name;

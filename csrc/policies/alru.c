@@ -47,7 +47,7 @@ bool alru_stack_reserve(alru_cache *cache) {
     for (alru_id level = 0; level < cache->table.lists; level++)
         if (alru_list_length(&cache->table, level) > sizes[level])
             evictions += alru_list_length(&cache->table, level) - sizes[level];
-    return alru_haunted_reserve(cache, evictions);
+    return alru_ghost_lists_reserve(cache, evictions);
 }
 
 /* Cases 2a and 2b. */
@@ -91,8 +91,8 @@ static void configure(alru_cache *cache, const alru_plan *plan) {
 const alru_policy alru_policy_alru = {
     .name = "alru",
     .state_size = sizeof(alru_stack),
-    .init = alru_haunted_init,
-    .destroy = alru_haunted_destroy,
+    .init = alru_ghost_lists_init,
+    .destroy = alru_ghost_lists_destroy,
     .configure = configure,
     .reserve = alru_stack_reserve,
     .hit = alru_stack_hit,
@@ -100,6 +100,6 @@ const alru_policy alru_policy_alru = {
     .victim = alru_levels_victim,
     .remove = alru_levels_remove,
     .restore = alru_levels_restore,
-    .bytes = alru_haunted_bytes,
-    .check = alru_haunted_check,
+    .bytes = alru_ghost_lists_bytes,
+    .check = alru_ghost_lists_check,
 };

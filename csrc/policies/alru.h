@@ -2,7 +2,7 @@
 #ifndef ALRU_ALRU_H
 #define ALRU_ALRU_H
 
-#include "haunted.h"
+#include "ghost_lists.h"
 
 typedef struct {
     alru_table ghosts;

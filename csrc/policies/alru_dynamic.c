@@ -88,8 +88,8 @@ static void load(alru_cache *cache, const double *numbers) {
 const alru_policy alru_policy_alru_dynamic = {
     .name = "alru_dynamic",
     .state_size = sizeof(dynamic_state),
-    .init = alru_haunted_init,
-    .destroy = alru_haunted_destroy,
+    .init = alru_ghost_lists_init,
+    .destroy = alru_ghost_lists_destroy,
     .configure = configure,
     .reserve = alru_stack_reserve,
     .hit = hit,
@@ -99,6 +99,6 @@ const alru_policy alru_policy_alru_dynamic = {
     .restore = alru_levels_restore,
     .save = save,
     .load = load,
-    .bytes = alru_haunted_bytes,
-    .check = alru_haunted_check,
+    .bytes = alru_ghost_lists_bytes,
+    .check = alru_ghost_lists_check,
 };

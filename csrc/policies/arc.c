@@ -1,7 +1,7 @@
 /* ARC. The cases are those of Figure 4 in Megiddo and Modha, "ARC: A Self-Tuning, Low
  * Overhead Replacement Cache". Deletes can leave ghosts beside a cache that is not
  * full, which that figure never meets, so REPLACE runs only when room is needed. */
-#include "haunted.h"
+#include "ghost_lists.h"
 
 enum {
     RECENT,
@@ -21,7 +21,7 @@ static double clamp(double target, const alru_cache *cache) {
 /* Keeps |T1| + |B1| within c and all four lists within 2c, once `arriving` keys have
  * entered T1. */
 static void trim_ghosts(alru_cache *cache, uint32_t arriving) {
-    alru_table *ghosts = alru_haunted_ghosts(cache);
+    alru_table *ghosts = alru_ghost_lists(cache);
     uint64_t capacity = cache->capacity;
     if (capacity >= ALRU_MAX_SLOTS)
         return;
@@ -39,7 +39,7 @@ static void configure(alru_cache *cache, const alru_plan *plan) {
 }
 
 static bool reserve(alru_cache *cache) {
-    return alru_haunted_reserve(cache, 1);
+    return alru_ghost_lists_reserve(cache, 1);
 }
 
 /* The list that REPLACE takes from. */
@@ -57,7 +57,7 @@ static void replace(alru_cache *cache, bool ties_lose) {
         return;
     alru_id list = losing_list(cache, ties_lose);
     uint64_t hash = alru_levels_evict(cache, list);
-    alru_ghosts_add_unique(alru_haunted_ghosts(cache), list, hash);
+    alru_ghosts_add_unique(alru_ghost_lists(cache), list, hash);
 }
 
 /* Case I. */
@@ -106,8 +106,8 @@ static void load(alru_cache *cache, const double *numbers) {
 const alru_policy alru_policy_arc = {
     .name = "arc",
     .state_size = sizeof(arc_state),
-    .init = alru_haunted_init,
-    .destroy = alru_haunted_destroy,
+    .init = alru_ghost_lists_init,
+    .destroy = alru_ghost_lists_destroy,
     .configure = configure,
     .reserve = reserve,
     .hit = hit,
@@ -117,6 +117,6 @@ const alru_policy alru_policy_arc = {
     .restore = alru_levels_restore,
     .save = save,
     .load = load,
-    .bytes = alru_haunted_bytes,
-    .check = alru_haunted_check,
+    .bytes = alru_ghost_lists_bytes,
+    .check = alru_ghost_lists_check,
 };

@@ -1,22 +1,22 @@
 /* k-LRU: k - 1 lists of ghosts stand before the real list, each as long as it.
  * A key advances one list per request, so only its k-th request can be stored. */
-#include "haunted.h"
+#include "ghost_lists.h"
 
 /* Any cached key can come to be in every list through hits, which cannot allocate. */
 static bool reserve(alru_cache *cache) {
-    uint64_t filters = alru_haunted_ghosts(cache)->lists - 1;
-    return alru_haunted_reserve(cache, filters * cache->count);
+    uint64_t filters = alru_ghost_lists(cache)->lists - 1;
+    return alru_ghost_lists_reserve(cache, filters * cache->count);
 }
 
 static void configure(alru_cache *cache, const alru_plan *plan) {
-    alru_table *ghosts = alru_haunted_ghosts(cache);
+    alru_table *ghosts = alru_ghost_lists(cache);
     for (alru_id list = 0; list < ghosts->lists; list++)
         alru_ghosts_trim(ghosts, list, plan->capacity);
 }
 
 /* Shows a request to the ghost lists. Returns whether the last one knew the key. */
 static bool filter(alru_cache *cache, uint64_t hash) {
-    alru_table *ghosts = alru_haunted_ghosts(cache);
+    alru_table *ghosts = alru_ghost_lists(cache);
     if (cache->capacity == ALRU_UNBOUNDED)
         return true;
     bool was_in_previous = true;
@@ -47,8 +47,8 @@ const alru_policy alru_policy_klru = {
     .name = "klru",
     .lists = 1,
     .state_size = sizeof(alru_table),
-    .init = alru_haunted_init,
-    .destroy = alru_haunted_destroy,
+    .init = alru_ghost_lists_init,
+    .destroy = alru_ghost_lists_destroy,
     .configure = configure,
     .reserve = reserve,
     .hit = hit,
@@ -56,6 +56,6 @@ const alru_policy alru_policy_klru = {
     .victim = alru_levels_victim,
     .remove = alru_levels_remove,
     .restore = alru_levels_restore,
-    .bytes = alru_haunted_bytes,
-    .check = alru_haunted_check,
+    .bytes = alru_ghost_lists_bytes,
+    .check = alru_ghost_lists_check,
 };

@@ -6,13 +6,15 @@
 #include "../cache.h"
 #include "../list.h"
 
+_Static_assert(ALRU_MAX_LEVELS <= ALRU_FIRST_FLAG, "a mark must hold any level");
+
 static inline void alru_levels_link(alru_cache *cache, alru_id level, alru_id id) {
     cache->table.entries[id].mark = level;
     alru_list_push_front(&cache->table, level, id);
 }
 
 static inline void alru_levels_remove(alru_cache *cache, alru_id id) {
-    alru_list_remove(&cache->table, cache->table.entries[id].mark, id);
+    alru_list_remove(&cache->table, alru_list_of(&cache->table, id), id);
 }
 
 static inline alru_id alru_levels_victim(alru_cache *cache) {
@@ -57,12 +59,18 @@ static inline void alru_levels_demote(alru_cache *cache, const uint64_t *sizes) 
             alru_list_transfer(table, alru_list_back(table, level), level - 1);
 }
 
-static inline bool alru_levels_restore(alru_cache *cache, alru_id id) {
-    uint32_t level = cache->table.entries[id].mark;
+/* Restores an entry whose mark may have these flags beside its level. */
+static inline bool alru_levels_restore_flagged(alru_cache *cache, alru_id id,
+                                               uint32_t flags) {
+    uint32_t level = cache->table.entries[id].mark & ~flags;
     if (level >= cache->table.lists)
         return false;
-    alru_levels_link(cache, level, id);
+    alru_list_push_front(&cache->table, level, id);
     return true;
+}
+
+static inline bool alru_levels_restore(alru_cache *cache, alru_id id) {
+    return alru_levels_restore_flagged(cache, id, 0);
 }
 
 static inline const char *alru_levels_check(const alru_cache *cache) {

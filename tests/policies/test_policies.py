@@ -140,7 +140,7 @@ def test_a_policy_and_its_string_are_interchangeable(alru, text):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("lfu", "unknown policy 'lfu'; known: auto, lru, fifo"),
+        ("mru", "unknown policy 'mru'; known: auto, lru, fifo"),
         ("belady", "unknown policy"),
         ("lru:k=2", "lru has no option 'k'; known: none"),
         ("klru:k=2,k=3", "k is given twice"),

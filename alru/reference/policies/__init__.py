@@ -10,14 +10,31 @@ from alru.reference.policies.auto import Auto
 from alru.reference.policies.climb import Climb
 from alru.reference.policies.fifo import FIFO
 from alru.reference.policies.klru import KLRU
+from alru.reference.policies.lfu import LFU
 from alru.reference.policies.lru import LRU
 from alru.reference.policies.lrum import LRUm
 from alru.reference.policies.policy import Policy
 from alru.reference.policies.random import Random
+from alru.reference.policies.s3fifo import S3FIFO
+from alru.reference.policies.sieve import Sieve
 
 POLICIES: dict[str, type[Policy]] = {
     policy.__module__.rpartition(".")[2]: policy
-    for policy in (ALRU, DynamicALRU, ARC, Auto, Climb, FIFO, KLRU, LRU, LRUm, Random)
+    for policy in (
+        ALRU,
+        DynamicALRU,
+        ARC,
+        Auto,
+        Climb,
+        FIFO,
+        KLRU,
+        LFU,
+        LRU,
+        LRUm,
+        Random,
+        S3FIFO,
+        Sieve,
+    )
 }
 
 

@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
+from alru._base.plan import Plan
+from alru.reference.entry import Entry
 from alru.reference.policies.ghosts import Ghosts
 from alru.reference.policies.levels import Levels
-
-if TYPE_CHECKING:
-    from alru._base.plan import Plan
-    from alru.reference.core import Core
-    from alru.reference.entry import Entry
+from alru.reference.policies.policy import Cache
 
 
 class ALRU(Levels):
@@ -53,7 +50,7 @@ class ALRU(Levels):
                 lists[level - 1][key_hash] = None
         self.ghosts.trim(0, self.ghost_sizes[0])
 
-    def _evict_overflow(self, cache: Core, level: int) -> None:
+    def _evict_overflow(self, cache: Cache, level: int) -> None:
         while self.length(level) > self.sizes[level]:
             self.ghosts.add_unique(level, self.evict(cache, level))
 
@@ -61,7 +58,7 @@ class ALRU(Levels):
         level = self._level_above(entry.mark)  # cases 2a and 2b
         self.promote(entry, level, self.sizes[level])
 
-    def insert(self, cache: Core, entry: Entry) -> bool:
+    def insert(self, cache: Cache, entry: Entry) -> bool:
         ghost_level = self.ghosts.level_of(entry.hash)
         level = 0  # case 1a
         if ghost_level is not None:  # cases 1b and 1c

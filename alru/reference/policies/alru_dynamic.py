@@ -8,16 +8,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
-from alru._base.plan import UNBOUNDED
+from alru._base.plan import UNBOUNDED, Plan
+from alru.reference.entry import Entry
 from alru.reference.policies.alru import ALRU
-
-if TYPE_CHECKING:
-    from alru._base.plan import Plan
-    from alru.reference.core import Core
-    from alru.reference.entry import Entry
-
+from alru.reference.policies.policy import Cache
 
 _MAX_SLOTS = 2**31  # no cache outgrows this, and floats stay exact below it
 
@@ -70,7 +65,7 @@ class DynamicALRU(ALRU):
         super().hit(entry)
         self._count_request()
 
-    def insert(self, cache: Core, entry: Entry) -> bool:
+    def insert(self, cache: Cache, entry: Entry) -> bool:
         admitted = super().insert(cache, entry)
         self._count_request()
         return admitted

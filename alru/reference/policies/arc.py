@@ -7,16 +7,12 @@ meets, so REPLACE runs only when room is needed.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
+from alru._base.plan import Plan
+from alru.reference.entry import Entry
 from alru.reference.policies.ghosts import Ghosts
 from alru.reference.policies.levels import Levels
-
-if TYPE_CHECKING:
-    from alru._base.plan import Plan
-    from alru.reference.core import Core
-    from alru.reference.entry import Entry
-
+from alru.reference.policies.policy import Cache
 
 RECENT, FREQUENT = 0, 1  # T1 and T2 among the entries, B1 and B2 among the ghosts
 
@@ -49,7 +45,7 @@ class ARC(Levels):
         over = recent > self.target or (ties_lose and recent == self.target)
         return RECENT if over or self.length(FREQUENT) == 0 else FREQUENT
 
-    def _replace(self, cache: Core, ties_lose: bool) -> None:
+    def _replace(self, cache: Cache, ties_lose: bool) -> None:
         if cache.is_overfull():
             level = self._losing_list(ties_lose)
             self.ghosts.add_unique(level, self.evict(cache, level))
@@ -57,7 +53,7 @@ class ARC(Levels):
     def hit(self, entry: Entry) -> None:
         self.transfer(entry, FREQUENT)  # Case I
 
-    def insert(self, cache: Core, entry: Entry) -> bool:
+    def insert(self, cache: Cache, entry: Entry) -> bool:
         level = self.ghosts.level_of(entry.hash)
         if level is not None:  # Cases II and III
             step = max(self.ghosts.length(1 - level) / self.ghosts.length(level), 1)
@@ -74,7 +70,7 @@ class ARC(Levels):
         self.link(RECENT, entry)
         return True
 
-    def victim(self, cache: Core) -> Entry:
+    def victim(self, cache: Cache) -> Entry:
         return self.back(self._losing_list(ties_lose=False))
 
     def save(self) -> Sequence[float]:

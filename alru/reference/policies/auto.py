@@ -6,18 +6,13 @@ The twin of csrc/policies/auto.c and auto.h, which give the reason for each cons
 from __future__ import annotations
 
 from collections import OrderedDict
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
 from alru._base.keys import length
+from alru._base.plan import Plan
+from alru.reference.entry import Entry
 from alru.reference.policies.history import NOTE_BITS, History
-from alru.reference.policies.policy import Policy
-
-if TYPE_CHECKING:
-    from collections.abc import Sequence
-
-    from alru._base.plan import Plan
-    from alru.reference.core import Core
-    from alru.reference.entry import Entry
+from alru.reference.policies.policy import Cache, Policy
 
 # The fields of a mark. Above them is the stamp: the time of the last request.
 SCORE = 0x0F
@@ -166,7 +161,7 @@ class Auto(Policy):
             self.set_target(self.target - self.step)
         return self.spare_last()
 
-    def victim(self, cache: Core) -> Entry:
+    def victim(self, cache: Cache) -> Entry:
         while not self.is_lru:
             if not self.trial_is_full():
                 if not self.advance_main():
@@ -230,7 +225,7 @@ class Auto(Policy):
         is_admitted = self.is_fresh(origin, age, rival_age) or self.is_borrowing()
         return IN_MAIN if is_admitted else REUSE
 
-    def needs_history(self, cache: Core) -> bool:
+    def needs_history(self, cache: Cache) -> bool:
         """Whether this miss evicts from a cache that has outgrown its history."""
         size = self.history.size
         is_outgrown = cache.count - 1 > size + size // 4
@@ -259,7 +254,7 @@ class Auto(Policy):
         fields = mark & IN_MAIN | TOUCHED | (score if score < SCORE else SCORE)
         entry.mark = self.now + fields
 
-    def insert(self, cache: Core, entry: Entry) -> bool:
+    def insert(self, cache: Cache, entry: Entry) -> bool:
         self.count_miss(cache.count)
         has_just_filled = self.needs_history(cache)
         if has_just_filled:

@@ -2,14 +2,9 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
-from alru.reference.policies.policy import Policy
-
-if TYPE_CHECKING:
-    from alru._base.plan import Plan
-    from alru.reference.core import Core
-    from alru.reference.entry import Entry
+from alru._base.plan import Plan
+from alru.reference.entry import Entry
+from alru.reference.policies.policy import Cache, Policy
 
 
 class Climb(Policy):
@@ -33,13 +28,13 @@ class Climb(Policy):
             self.remove(ahead)
             self._link_behind(entry, ahead)
 
-    def insert(self, cache: Core, entry: Entry) -> bool:
+    def insert(self, cache: Cache, entry: Entry) -> bool:
         if cache.is_overfull():
             cache.discard(self.victim(cache))
         self._link_behind(self.ahead[None], entry)
         return True
 
-    def victim(self, cache: Core) -> Entry:
+    def victim(self, cache: Cache) -> Entry:
         back = self.ahead[None]
         assert back is not None
         return back

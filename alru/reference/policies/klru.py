@@ -2,16 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
-from alru._base.plan import UNBOUNDED
+from alru._base.plan import UNBOUNDED, Plan
+from alru.reference.entry import Entry
 from alru.reference.policies.ghosts import Ghosts
 from alru.reference.policies.levels import Levels
-
-if TYPE_CHECKING:
-    from alru._base.plan import Plan
-    from alru.reference.core import Core
-    from alru.reference.entry import Entry
+from alru.reference.policies.policy import Cache
 
 
 class KLRU(Levels):
@@ -45,5 +40,5 @@ class KLRU(Levels):
         self._filter(entry.hash)
         self.lists[0].move_to_end(entry)
 
-    def insert(self, cache: Core, entry: Entry) -> bool:
+    def insert(self, cache: Cache, entry: Entry) -> bool:
         return self._filter(entry.hash) and self.enqueue(cache, entry)

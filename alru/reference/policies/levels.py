@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 from collections import OrderedDict
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
 from alru._base.keys import length
-from alru.reference.policies.policy import Policy
+from alru._base.plan import MAX_LEVELS, Plan
+from alru.reference.entry import Entry
+from alru.reference.policies.policy import Cache, Policy
 
-if TYPE_CHECKING:
-    from collections.abc import Sequence
-
-    from alru._base.plan import Plan
-    from alru.reference.core import Core
-    from alru.reference.entry import Entry
+FIRST_FLAG = MAX_LEVELS  # a mark names its list below this bit
 
 
 class Levels(Policy):
     """Evicts from the back of the lowest list that has an entry."""
+
+    flags = 0  # the bits that a mark may have beside its level
 
     def __init__(self, plan: Plan, lists: int = 0) -> None:
         # Each runs from its back to its front.
@@ -36,22 +35,22 @@ class Levels(Policy):
         self.lists[level][entry] = None
 
     def remove(self, entry: Entry) -> None:
-        del self.lists[entry.mark][entry]
+        del self.lists[entry.mark % FIRST_FLAG][entry]
 
     def transfer(self, entry: Entry, level: int) -> None:
         self.remove(entry)
         self.link(level, entry)
 
-    def victim(self, cache: Core) -> Entry:
+    def victim(self, cache: Cache) -> Entry:
         return next(entry for entries in self.lists for entry in entries)
 
-    def evict(self, cache: Core, level: int) -> int:
+    def evict(self, cache: Cache, level: int) -> int:
         """Evict the back of a level and return its hash."""
         entry, _ = self.lists[level].popitem(last=False)
         cache.evict(entry)
         return entry.hash
 
-    def enqueue(self, cache: Core, entry: Entry) -> bool:
+    def enqueue(self, cache: Cache, entry: Entry) -> bool:
         """The miss of a policy with one list: out at the back, in at the front."""
         while cache.is_overfull():
             self.evict(cache, 0)
@@ -75,7 +74,8 @@ class Levels(Policy):
         return [entry for entries in self.lists for entry in entries]
 
     def restore(self, entry: Entry) -> bool:
-        if entry.mark >= length(self.lists):
+        level = entry.mark & ~self.flags
+        if level >= length(self.lists):
             return False
-        self.link(entry.mark, entry)
+        self.lists[level][entry] = None
         return True

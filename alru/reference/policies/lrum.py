@@ -2,14 +2,10 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
+from alru._base.plan import Plan
+from alru.reference.entry import Entry
 from alru.reference.policies.levels import Levels
-
-if TYPE_CHECKING:
-    from alru._base.plan import Plan
-    from alru.reference.core import Core
-    from alru.reference.entry import Entry
+from alru.reference.policies.policy import Cache
 
 
 class LRUm(Levels):
@@ -21,7 +17,7 @@ class LRUm(Levels):
         level = entry.mark + (entry.mark < self.top)
         self.promote(entry, level, self.sizes[level])
 
-    def insert(self, cache: Core, entry: Entry) -> bool:
+    def insert(self, cache: Cache, entry: Entry) -> bool:
         self.demote(self.sizes)
         self.link(0, entry)
         while self.length(0) > self.sizes[0]:

@@ -3,18 +3,33 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import Protocol
 
-if TYPE_CHECKING:
-    from collections.abc import Sequence
+from alru._base.plan import Plan
+from alru.reference.entry import Entry
 
-    from alru._base.plan import Plan
-    from alru.reference.core import Core
-    from alru.reference.entry import Entry
+
+class Cache(Protocol):
+    """What a policy may ask of the cache that it serves."""
+
+    @property
+    def count(self) -> int: ...
+
+    @property
+    def capacity(self) -> int: ...
+
+    def is_overfull(self) -> bool: ...
+
+    def evict(self, entry: Entry) -> None:
+        """Evict an entry that the policy has unlinked."""
+
+    def discard(self, entry: Entry) -> None:
+        """Have the policy remove an entry, and evict it."""
 
 
 class Policy(ABC):
-    """Orders entries. It owns their marks and sees their hashes, and nothing else.
+    """Orders entries. It owns their marks, and sees only their hashes and weights.
 
     It keeps no reference to the cache, so that a dropped cache is freed at once.
     """
@@ -29,15 +44,18 @@ class Policy(ABC):
     def hit(self, entry: Entry) -> None:
         """A request for a cached entry. Never evicts."""
 
+    def reweigh(self, entry: Entry, old_weight: float) -> None:  # noqa: B027
+        """An overwrite has set an entry's weight, after its hit. Never evicts."""
+
     @abstractmethod
-    def insert(self, cache: Core, entry: Entry) -> bool:
+    def insert(self, cache: Cache, entry: Entry) -> bool:
         """A request for an absent key, which the cache already counts.
 
         Evict until the cache is not overfull and link the entry, or return False.
         """
 
     @abstractmethod
-    def victim(self, cache: Core) -> Entry:
+    def victim(self, cache: Cache) -> Entry:
         """The entry to lose next, from a cache that has one. `remove` follows."""
 
     @abstractmethod

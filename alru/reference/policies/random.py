@@ -3,16 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from alru._base.keys import length
-from alru.reference.policies.policy import Policy
-
-if TYPE_CHECKING:
-    from alru._base.plan import Plan
-    from alru.reference.core import Core
-    from alru.reference.entry import Entry
-
+from alru._base.plan import Plan
+from alru.reference.entry import Entry
+from alru.reference.policies.policy import Cache, Policy
 
 _MASK = 2**64 - 1
 
@@ -40,7 +35,7 @@ class Random(Policy):
     def hit(self, entry: Entry) -> None:
         pass
 
-    def insert(self, cache: Core, entry: Entry) -> bool:
+    def insert(self, cache: Cache, entry: Entry) -> bool:
         while cache.is_overfull():
             victim = self.victim(cache)
             cache.evict(victim)
@@ -50,7 +45,7 @@ class Random(Policy):
             self.remove(victim)
         return self.restore(entry)
 
-    def victim(self, cache: Core) -> Entry:
+    def victim(self, cache: Cache) -> Entry:
         return self.positions[self.draw()]
 
     def remove(self, entry: Entry) -> None:

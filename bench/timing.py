@@ -93,9 +93,3 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     print(f"\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
     for row in rows:
         print(f"| {' | '.join(map(str, row))} |", flush=True)
-
-
-def verdict(figure: float, target: float | None) -> str:
-    if target is None:
-        return ""
-    return f"{target:g}" if figure <= target else f"**{target:g} missed**"

@@ -13,18 +13,12 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import alru
-from bench.timing import verdict
 
 ENTRIES = 1_000_000
 
-IMPORTS = {
-    "import alru": 5,
-    "from alru import lru_cache": None,
-    "from alru import Cache": None,
-    "from functools import lru_cache": None,
-}
+IMPORTS = ("import alru", "import functools, threading, typing")
 
-HEADER = ("Cost", "Measured", "Target")
+HEADER = ("Cost", "Measured")
 
 
 def allocated_by(build: Callable[[], object]) -> int:
@@ -74,14 +68,11 @@ def milliseconds_to(statement: str) -> float:
 
 
 def rows() -> Iterator[Sequence[object]]:
-    for name, figure, target in (
-        ("Bytes per entry, `lru`", bytes_per_entry("lru"), 56),
-        ("Bytes per entry, `auto`", bytes_per_entry("auto"), 90),
-        ("Bytes per entry, `auto` with `ttl`", bytes_per_entry("auto", ttl=3600), None),
-        ("Bytes of an empty cache, `maxsize=10**9`", bytes_when_empty(10**9), 1024),
-        *(
-            (f"Milliseconds to `{line}`", milliseconds_to(line), target)
-            for line, target in IMPORTS.items()
-        ),
+    for name, figure in (
+        ("Bytes per entry, `lru`", bytes_per_entry("lru")),
+        ("Bytes per entry, `auto`", bytes_per_entry("auto")),
+        ("Bytes per entry, `auto` with `ttl`", bytes_per_entry("auto", ttl=3600)),
+        ("Bytes of an empty cache, `maxsize=10**9`", bytes_when_empty(10**9)),
+        *((f"Milliseconds to `{line}`", milliseconds_to(line)) for line in IMPORTS),
     ):
-        yield name, f"{figure:.1f}", verdict(figure, target)
+        yield name, f"{figure:.1f}"

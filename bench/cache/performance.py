@@ -44,7 +44,7 @@ def main() -> None:
     def measured(cases: Iterable[speed.Case]) -> Iterator[Sequence[object]]:
         for case in cases:
             result = case.measure()
-            if case.target is not None and result.peer == "functools":
+            if result.peer == "functools":
                 charted[case.name.replace("`", "")] = result.ratio
             yield result.row
 

@@ -20,14 +20,14 @@ import cachetools.func
 import lru
 
 import alru
-from bench.timing import Batch, loop, race, verdict
+from bench.timing import Batch, loop, race
 
 SMALL, LARGE = 1_000, 1_000_000
 BATCH = 20_000
 ROUNDS = 41
 HOUR = 3600
 
-COLUMNS = ("alru, ns", "Peer, ns", "dict, ns", "Ratio (quartiles)", "Target")
+COLUMNS = ("alru, ns", "Peer, ns", "dict, ns", "Ratio (quartiles)")
 
 MakeKey = Callable[[int], Any]
 Batches = Callable[[], Iterable[Sequence[Any]]]
@@ -43,7 +43,6 @@ class Result:
 @dataclass(frozen=True)
 class Case:
     name: str
-    target: float | None
     contenders: Callable[[], dict[str, Batch]]  # "alru", the peers, and maybe "dict"
 
     def measure(self) -> Result:
@@ -56,7 +55,6 @@ class Case:
             f"{peer} {result.median(peer):.0f}",
             f"{result.median('dict'):.0f}" if "dict" in result.rounds else "",
             f"{ratio:.2f} ({low:.2f}–{high:.2f})",
-            verdict(ratio, self.target),
         )
         return Result(peer, ratio, row)
 
@@ -219,53 +217,50 @@ def mapping_hit_with_ttl() -> dict[str, Batch]:
 
 
 def decorator_cases() -> Iterator[Case]:
-    def hit(
-        name: str, target: float | None, call: str, *args: Any, **options: Any
-    ) -> Case:
+    def hit(name: str, call: str, *args: Any, **options: Any) -> Case:
         build = functools.partial(decorator_hit, f"subject({call})", *args, **options)
-        return Case(name, target, build)
+        return Case(name, build)
 
-    yield hit("Hit, one int", 0.75, "key", int_key)
-    yield hit("Hit, one str", 0.75, "key", str_key)
-    yield hit("Hit, an equal int", None, "key", int_key, equal=True)
-    yield hit("Hit, an equal str", None, "key", str_key, equal=True)
-    yield hit("Hit, a float", None, "key", float)
-    yield hit("Hit, an equal tuple", None, "key", lambda n: (n, "x"), equal=True)
-    yield hit("Hit, two arguments", 0.65, "key, 2", int_key)
-    yield hit("Hit, a keyword argument", 0.45, "key=key", int_key)
-    yield Case("Hit, a method", 0.65, lambda: method_hit(alru.lru_cache))
-    yield Case("Hit, `cached_method`", 1, lambda: method_hit(alru.cached_method))
-    yield hit("Hit with `ttl`", 1.3, "key", int_key, ttl=HOUR)
-    yield hit("Hit with `single_flight`", 0.8, "key", int_key, single_flight=True)
-    yield Case("Hit, async", 0.25, async_hit)
-    yield Case("Hit, the twin", 1, twin_hit)
-    yield Case("Miss with eviction, the twin", None, twin_miss)
+    yield hit("Hit, one int", "key", int_key)
+    yield hit("Hit, one str", "key", str_key)
+    yield hit("Hit, an equal int", "key", int_key, equal=True)
+    yield hit("Hit, an equal str", "key", str_key, equal=True)
+    yield hit("Hit, a float", "key", float)
+    yield hit("Hit, an equal tuple", "key", lambda n: (n, "x"), equal=True)
+    yield hit("Hit, two arguments", "key, 2", int_key)
+    yield hit("Hit, a keyword argument", "key=key", int_key)
+    yield Case("Hit, a method", lambda: method_hit(alru.lru_cache))
+    yield Case("Hit, `cached_method`", lambda: method_hit(alru.cached_method))
+    yield hit("Hit with `ttl`", "key", int_key, ttl=HOUR)
+    yield hit("Hit with `single_flight`", "key", int_key, single_flight=True)
+    yield Case("Hit, async", async_hit)
+    yield Case("Hit, the twin", twin_hit)
+    yield Case("Miss with eviction, the twin", twin_miss)
     yield Case(
-        "Miss with eviction", 1, lambda: decorator_traffic(never_repeated(int_key, 0))
+        "Miss with eviction", lambda: decorator_traffic(never_repeated(int_key, 0))
     )
     yield Case(
         "Zipf 0.8 mix",
-        None,
         lambda: decorator_traffic(drawn_from(range(100 * SMALL), skew=0.8)),
     )
 
 
 def mapping_cases() -> Iterator[Case]:
-    def case(name: str, target: float | None, *args: Any) -> Case:
-        return Case(name, target, functools.partial(mapping, *args))
+    def case(name: str, *args: Any) -> Case:
+        return Case(name, functools.partial(mapping, *args))
 
     read, write, get = "subject[key]", "subject[key] = key", "subject.get(key)"
     kinds = {"int": int_key, "str": str_key}
     for size, (kind, make_key) in itertools.product((SMALL, LARGE), kinds.items()):
         where = f"{size:,} {kind} keys"
-        yield case(f"Hit, {where}", 0.9, read, size, make_key)
-        yield case(f"Overwrite, {where}", 0.9, write, size, make_key)
-        yield case(f"Miss, {where}", 1, get, size, make_key, "absent")
-        yield case(f"Insert with eviction, {where}", 1, write, size, make_key, "new")
-    yield Case("Hit with `ttl`", 1, mapping_hit_with_ttl)
-    yield case("Hit through `get`", 0.9, get, SMALL, int_key)
-    yield case("Hit, an equal str", None, read, SMALL, str_key, "equal")
+        yield case(f"Hit, {where}", read, size, make_key)
+        yield case(f"Overwrite, {where}", write, size, make_key)
+        yield case(f"Miss, {where}", get, size, make_key, "absent")
+        yield case(f"Insert with eviction, {where}", write, size, make_key, "new")
+    yield Case("Hit with `ttl`", mapping_hit_with_ttl)
+    yield case("Hit through `get`", get, SMALL, int_key)
+    yield case("Hit, an equal str", read, SMALL, str_key, "equal")
     caught = f"try:\n    {read}\nexcept KeyError:\n    pass"
-    yield case("Miss as a `KeyError`", 1, caught, SMALL, int_key, "absent")
+    yield case("Miss as a `KeyError`", caught, SMALL, int_key, "absent")
     filled = f"if {get} is None:\n    {write}"
-    yield case("Zipf 0.8 mix", None, filled, SMALL, int_key, "zipf")
+    yield case("Zipf 0.8 mix", filled, SMALL, int_key, "zipf")

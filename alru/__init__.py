@@ -7,7 +7,9 @@ from alru import policies
 from alru._backend import BACKEND
 from alru._mapping.cache import Cache, Stats
 from alru._mapping.recording import record
+from alru._memoize.by_value import by_value
 from alru._memoize.decorators import cache, cached_method, lru_cache
+from alru._memoize.everything import caches, clear_all
 from alru._memoize.memo import CacheInfo
 
 __all__ = [
@@ -15,8 +17,11 @@ __all__ = [
     "Cache",
     "CacheInfo",
     "Stats",
+    "by_value",
     "cache",
     "cached_method",
+    "caches",
+    "clear_all",
     "lru_cache",
     "policies",
     "record",

@@ -158,8 +158,11 @@ bool alru_renew(alru_cache *cache, alru_id id, const alru_terms *terms) {
     if (cache->expiry.lifetimes)
         alru_expiry_start(&cache->expiry, id, terms->now, terms->ttl);
     if (cache->weights) {
-        cache->weight += terms->weight - cache->weights[id];
+        double old_weight = cache->weights[id];
+        cache->weight += terms->weight - old_weight;
         cache->weights[id] = terms->weight;
+        if (cache->policy->reweigh)
+            cache->policy->reweigh(cache, id, old_weight);
         shed_weight(cache, id);
     }
     return true;
@@ -194,19 +197,35 @@ void alru_resize(alru_cache *cache, const alru_plan *plan) {
         cache->policy->configure(cache, plan);
 }
 
-void alru_lapse(alru_cache *cache, double now) {
+static void lapse(alru_cache *cache, double now) {
     for (alru_id id; (id = alru_expiry_lapse(&cache->expiry, now)) != ALRU_NONE;)
         if (cache->weights)
             cache->lapsed_weight += cache->weights[id];
 }
 
 void alru_sweep(alru_cache *cache, double now) {
-    alru_lapse(cache, now);
+    lapse(cache, now);
     for (alru_id id; (id = alru_expiry_collect(&cache->expiry)) != ALRU_NONE;) {
         cache->policy->remove(cache, id);
         drop(cache, id, ALRU_EXPIRED);
     }
     cache->lapsed_weight = 0;
+}
+
+alru_size alru_live_size(alru_cache *cache, double now) {
+    lapse(cache, now);
+    uint32_t count = cache->count - cache->expiry.lapsed;
+    if (!cache->weights || count == 0)
+        return (alru_size){count, count};
+    double weight = cache->weight - cache->lapsed_weight;
+    return (alru_size){count, weight > 0 ? weight : 0};
+}
+
+alru_id alru_tidy(alru_cache *cache, double now, alru_id found, double weight) {
+    (void)weight; /* dropping them all makes as much room as there can be */
+    bool is_live = found != ALRU_NONE && !alru_is_expired(cache, found, now);
+    alru_sweep(cache, now);
+    return is_live ? found : ALRU_NONE;
 }
 
 void alru_order(const alru_cache *cache, alru_id *ids) {

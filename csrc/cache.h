@@ -8,6 +8,8 @@
 #ifndef ALRU_CACHE_H
 #define ALRU_CACHE_H
 
+#include <math.h>
+
 #include "expiry.h"
 #include "policy.h"
 
@@ -33,6 +35,11 @@ typedef struct {
     void *key, *value;
     alru_cause cause;
 } alru_dropped;
+
+typedef struct {
+    uint32_t count;
+    double weight;
+} alru_size;
 
 struct alru_cache {
     alru_table table;
@@ -76,8 +83,12 @@ void alru_discard(alru_cache *cache, alru_id id);
 /* Adopts a plan for the same policy, evicting what does not fit. Sweep first. */
 void alru_resize(alru_cache *cache, const alru_plan *plan);
 
-/* Brings `expiry.lapsed` and `lapsed_weight` up to date without removing anything. */
-void alru_lapse(alru_cache *cache, double now);
+/* Measures the entries that have not expired, without removing the others. */
+alru_size alru_live_size(alru_cache *cache, double now);
+
+/* Drops expired entries before a request: `found` if it is one, and at least as many
+ * as make room for `weight` more. Returns `found` if it is live, or else ALRU_NONE. */
+alru_id alru_tidy(alru_cache *cache, double now, alru_id found, double weight);
 
 /* Drops every expired entry. */
 void alru_sweep(alru_cache *cache, double now);
@@ -97,6 +108,31 @@ const char *alru_check(const alru_cache *cache);
 
 static inline void alru_hit(alru_cache *cache, alru_id id) {
     cache->policy->hit(cache, id);
+}
+
+/* Whether any entry has had a lifetime. Until then the time does not matter. */
+static inline bool alru_can_expire(const alru_cache *cache) {
+    return cache->expiry.lifetimes != NULL;
+}
+
+static inline bool alru_is_expired(const alru_cache *cache, alru_id id, double now) {
+    return alru_expiry_is_over(&cache->expiry, id, now);
+}
+
+/* Infinite if the entry never expires. */
+static inline double alru_deadline(const alru_cache *cache, alru_id id) {
+    return alru_can_expire(cache) ? cache->expiry.lifetimes[id].deadline : INFINITY;
+}
+
+/* The lifetime that the entry was stored with. */
+static inline double alru_ttl(const alru_cache *cache, alru_id id) {
+    return alru_can_expire(cache) ? cache->expiry.lifetimes[id].ttl : INFINITY;
+}
+
+/* Restarts a live entry's lifetime. */
+static inline void alru_slide(alru_cache *cache, alru_id id, double now) {
+    if (alru_can_expire(cache))
+        alru_expiry_slide(&cache->expiry, id, now);
 }
 
 /* Dequeues the entry that was dropped first; there must be one. */

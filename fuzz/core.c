@@ -161,7 +161,7 @@ static void step(session *s) {
     alru_id id = find(s, key);
     REQUIRE((id != ALRU_NONE) == s->held[key]);
     if (operation == 0) {
-        alru_lapse(cache, s->now += key / 16.0);
+        alru_live_size(cache, s->now += key / 16.0);
     } else if (operation == 1) {
         allocations_until_failure = key % 6;
     } else if (operation > 5 && id != ALRU_NONE &&

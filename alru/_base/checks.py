@@ -47,21 +47,30 @@ def check_maxsize(maxsize: Any) -> float | None:
     """Return an int, or whichever of None and infinity was used for "no bound"."""
     if maxsize is None:
         return None
-    if isinstance(maxsize, float) and maxsize == FOREVER:
-        return FOREVER
+    if isinstance(maxsize, float):
+        if maxsize == FOREVER:
+            return FOREVER
+        if maxsize == -FOREVER:
+            raise ValueError("maxsize must be non-negative, not -inf")
+        if maxsize.is_integer():  # such as 1e6
+            maxsize = int(maxsize)
     if not hasattr(maxsize, "__index__"):
-        kind = type(maxsize).__name__
-        raise TypeError(f"maxsize must be an integer, math.inf or None, not {kind}")
+        shown = maxsize if isinstance(maxsize, float) else type(maxsize).__name__
+        raise TypeError(f"maxsize must be an integer, math.inf or None, not {shown}")
     return check_integer("maxsize", maxsize, 0, sys.maxsize)
 
 
-def check_ttl(ttl: Any) -> float:
+def check_ttl(ttl: Any, name: str = "ttl") -> float:
     """Return a lifetime in seconds; None means for ever."""
     if ttl is None:
         return FOREVER
     if hasattr(ttl, "total_seconds"):  # a timedelta, without importing datetime
         ttl = ttl.total_seconds()
-    return check_number("ttl", ttl, expected="a number of seconds or a timedelta")
+    return check_number(name, ttl, expected="a number of seconds or a timedelta")
+
+
+def check_returned_ttl(ttl: Any) -> float:
+    return check_ttl(ttl, "the lifetime that ttl returns")
 
 
 def check_weight(weight: Any) -> float:

@@ -11,11 +11,11 @@ length = len
 # As in functools, a lone argument of these types is its own key.
 BARE_KEYS = (int, str)
 
-# Separates positional from keyword arguments in a key.
-KEYWORDS = object()
 
-# Stands for "no value" wherever None would be one.
-MISSING: Any = object()
+class Keywords:
+    """Separates positional from keyword arguments in a key. It is a class so that it
+    pickles by name, which makes that name part of the pickle format."""
+
 
 # How often a search starts again because comparing keys added others of that hash.
 SEARCH_ROUNDS = 100
@@ -29,12 +29,13 @@ def make_key(
     kwargs: dict[str, Any],
     typed: bool,
     key: Callable[..., Any] | None,
+    keywords: type,
 ) -> Any:
     """Two calls get equal keys exactly when `functools.lru_cache` gives them one."""
     if key is not None:
         chosen = key(*args, **kwargs)
         return (chosen, type(chosen)) if typed else chosen
-    parts = (*args, KEYWORDS, *kwargs, *kwargs.values()) if kwargs else args
+    parts = (*args, keywords, *kwargs, *kwargs.values()) if kwargs else args
     if typed:
         return (*parts, *map(type, args), *map(type, kwargs.values()))
     if length(parts) == 1 and type(parts[0]) in BARE_KEYS:

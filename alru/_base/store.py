@@ -10,7 +10,8 @@ for "absent", so no sentinel is shared between modules that may be imported twic
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from math import inf
+from typing import Any, Literal, NamedTuple, Protocol
 
 from alru._base.evictions import OnEvict
 from alru._base.plan import Plan
@@ -18,23 +19,31 @@ from alru._base.plan import Plan
 # key, value, mark, weight, time remaining, ttl
 Row = tuple[Any, Any, int, float, float, float]
 
+# What an observer hears of: an assignment, a `peek` or `in`, or any other request.
+Access = Literal["assign", "peek", "request"]
+Observer = Callable[[int, Access], object]
+
+
+class Features(NamedTuple):
+    """A store's checked options, besides those in its plan."""
+
+    ttl: float = inf
+    ttl_of: Callable[[Any, Any], Any] | None = None  # if given, `ttl` is infinite
+    sliding: bool = False
+    refresh: float = inf
+    getsizeof: Callable[[Any], float] | None = None
+    on_evict: OnEvict | None = None
+    timer: Callable[[], float] | None = None  # None follows `time.monotonic`
+
 
 class Store(Protocol):
-    observer: Callable[[int], object] | None  # sees each request's hash
+    observer: Observer | None  # gets the key's hash; a failed lookup is no request
     owner: object  # the instance of a cached method, weakly if possible
 
     @property
     def plan(self) -> Plan: ...
     @property
-    def ttl(self) -> float: ...
-    @property
-    def sliding(self) -> bool: ...
-    @property
-    def getsizeof(self) -> Callable[[Any], float] | None: ...
-    @property
-    def on_evict(self) -> OnEvict | None: ...
-    @property
-    def timer(self) -> Callable[[], float]: ...
+    def features(self) -> Features: ...
 
     @property
     def flights(self) -> dict[Any, Any]:
@@ -47,6 +56,9 @@ class Store(Protocol):
 
     def peek(self, key: Any, key_hash: int, default: Any) -> Any:
         """Return the value or `default`, and change nothing."""
+
+    def remaining(self, key: Any, key_hash: int) -> float:
+        """The seconds that a key has left: infinite, positive, or 0 if it is absent."""
 
     def size(self) -> tuple[int, float]:
         """The number and the weight of the live entries."""
@@ -94,9 +106,23 @@ class Store(Protocol):
     def fill(self, key: Any, key_hash: int, value: Any, began: int) -> None:
         """Store a computed value, unless it is late, stale or too large."""
 
+    # Refreshing an old value
+
+    def claim_refresh(self, key: Any, key_hash: int) -> int:
+        """If a key's refresh is due, put the next one off and return the version of
+        its value, which no other value in this store has. Otherwise return 0."""
+
+    def postpone_refresh(self, key: Any, key_hash: int, version: int) -> None:
+        """Make the next refresh due a whole period from now, if it is that version."""
+
+    def refill(self, key: Any, key_hash: int, value: Any, version: int) -> None:
+        """Replace that version if it is still held. If the new value cannot be
+        stored, the old one goes all the same."""
+
     # Statistics
 
-    def count_hit(self) -> None: ...
+    def count_hit(self, key_hash: int) -> None:
+        """Count a request that was served by another caller's computation."""
 
     def count_miss(self) -> None: ...
 
@@ -107,7 +133,3 @@ class Store(Protocol):
 
     def check(self) -> str | None:
         """Return the broken invariant, if any."""
-
-
-# Takes over a miss: load(store, key, key_hash, args, kwargs).
-Load = Callable[[Store, Any, int, tuple[Any, ...], dict[str, Any]], Any]

@@ -9,8 +9,9 @@ from contextvars import ContextVar
 from threading import Lock, get_ident
 from typing import Any
 
-from alru._base.keys import MISSING
 from alru._base.store import Store
+
+_MISSING: Any = object()
 
 
 class Work:
@@ -103,7 +104,7 @@ class _ThreadFlight(Flight):
     def __init__(self, store: Store, key: Any, key_hash: int) -> None:
         self.thread = get_ident()
         self.running = Lock()
-        self.value: Any = MISSING
+        self.value: Any = _MISSING
         # An exception is handed to each waiter, not kept here: its traceback holds
         # this flight, and the cycle would keep the call's arguments alive.
         self.mailboxes: list[list[Exception]] = []
@@ -111,8 +112,8 @@ class _ThreadFlight(Flight):
 
     def lead(self, compute: Callable[[], Any]) -> Any:
         # An earlier flight may have landed since the caller's lookup.
-        self.value = self.store.lookup(self.key, self.key_hash, MISSING)
-        if self.value is MISSING:
+        self.value = self.store.lookup(self.key, self.key_hash, _MISSING)
+        if self.value is _MISSING:
             self.store.count_miss()
             with Need(self.work):
                 token = current_work.set(self.work)
@@ -158,9 +159,9 @@ def compute_once(
                 raise
             finally:
                 flight.close()
-        if leader.value is not MISSING:
+        if leader.value is not _MISSING:
             mailbox.clear()
-            store.count_hit()
+            store.count_hit(key_hash)
             return leader.value
         if mailbox:
             store.count_miss()

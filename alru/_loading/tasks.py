@@ -16,29 +16,22 @@ if TYPE_CHECKING:
 class Miss:
     """What the call path returns in place of a value that has to be awaited."""
 
-    __slots__ = ("call",)
+    __slots__ = ("result",)
 
-    def __init__(self, *call: Any) -> None:
-        self.call = call
+    def __init__(self, result: Awaitable[Any]) -> None:
+        self.result = result
 
 
-def awaiting(function: Callable[..., Any], probe: Callable[..., Any]) -> Any:
+def awaiting(probe: Callable[..., Any]) -> Callable[..., Any]:
     """Return a true coroutine function around `probe`, which loads with `Miss`."""
 
     async def cached(*args: Any, **kwargs: Any) -> Any:
         value = probe(*args, **kwargs) if kwargs else probe(*args)  # spares a dict
         if type(value) is Miss:
-            return await _compute_once(function, *value.call)
+            return await value.result
         return value
 
     return cached
-
-
-def awaiting_uncached(call: Callable[..., Awaitable[Any]]) -> Any:
-    async def uncached(*args: Any, **kwargs: Any) -> Any:
-        return await call(*args, **kwargs)
-
-    return uncached
 
 
 class _TaskFlight(Flight):
@@ -90,7 +83,7 @@ def _running_loop() -> asyncio.AbstractEventLoop | None:
     return loop
 
 
-async def _compute_once(
+async def await_once(
     function: Callable[..., Any],
     store: Store,
     key: Any,
@@ -111,7 +104,7 @@ async def _compute_once(
             if leader is flight:
                 flight.task = loop.create_task(flight.compute_for_all(start))
             elif leader.is_running() and not need.is_circular():
-                store.count_hit()
+                store.count_hit(key_hash)
             else:
                 return await flight.compute(start)
             return await leader.wait()

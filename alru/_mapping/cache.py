@@ -7,16 +7,16 @@ import time
 from collections import namedtuple
 from collections.abc import Callable, ItemsView, Iterator, ValuesView
 from copy import copy
-from datetime import timedelta
 from reprlib import recursive_repr
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from alru._backend import MappingBase
 from alru._base.checks import FOREVER, check_callable, check_maxsize
 from alru._base.evictions import Cause
-from alru._base.keys import MISSING
+from alru._base.store import Store
 from alru._loading.flights import compute_once
-from alru._mapping.settings import Settings
+from alru._mapping.registry import Registry
+from alru._mapping.settings import Duration, Settings
 from alru._mapping.state import capture, revive_attributes, revive_store
 from alru._mapping.views import CacheItems, CacheValues
 from alru.policies import Policy
@@ -24,6 +24,8 @@ from alru.policies import Policy
 K = TypeVar("K")
 V = TypeVar("V")
 C = TypeVar("C", bound="Cache[Any, Any]")
+
+_MISSING: Any = object()
 
 
 class Stats(namedtuple("Stats", "hits misses evictions expirations")):
@@ -50,40 +52,50 @@ class Cache(MappingBase[K, V]):
         maxsize: The bound, in entries or in the units of `getsizeof`. None and
             `math.inf` mean no bound.
         policy: What to evict; see `alru.policies`.
-        ttl: How long an entry lives, in seconds or as a `timedelta`.
+        ttl: How long an entry lives, in seconds or as a `timedelta`; or a function
+            of its key and value that says so. None is for ever.
         sliding: Whether each hit restarts an entry's lifetime.
         getsizeof: Gives the size of a value.
         on_evict: Called as `on_evict(key, value, cause)` after an entry is dropped,
             with the cause "evicted" or "expired".
         timer: Gives the time in seconds.
+        name: Tells this cache from the others in `alru.caches()`.
     """
 
     __module__ = "alru"  # the name that pickles keep
+
+    name: str | None = None
 
     def __init__(
         self,
         maxsize: float | None,
         policy: str | Policy = "auto",
         *,
-        ttl: float | timedelta | None = None,
+        ttl: Duration | Callable[[K, V], Duration] = None,
         sliding: bool = False,
         getsizeof: Callable[[V], float] | None = None,
         on_evict: Callable[[K, V, Cause], object] | None = None,
         timer: Callable[[], float] = time.monotonic,
+        name: str | None = None,
     ) -> None:
+        if not isinstance(name, str | None):
+            raise TypeError(f"name must be a string, not {type(name).__name__}")
         weigh: Any = self.getsizeof if getsizeof is None else getsizeof
         settings = Settings(
             maxsize,
             policy,
-            ttl,
-            sliding,
-            None if weigh is Cache.getsizeof else weigh,
-            on_evict,
-            timer,
+            ttl=ttl,
+            sliding=sliding,
+            getsizeof=None if weigh is Cache.getsizeof else weigh,
+            on_evict=on_evict,
+            timer=timer,
         )
         self._alru_attach(settings.new_store())
         if getsizeof is not None:
             vars(self)["getsizeof"] = getsizeof
+        if name is not None:  # a subclass may have a `name` of its own
+            self.name = name
+        live_caches.add(self)
 
     if TYPE_CHECKING:  # so that an override may be a plain method
 
@@ -114,19 +126,27 @@ class Cache(MappingBase[K, V]):
         return policy
 
     @property
-    def ttl(self) -> float | None:
-        """The default lifetime in seconds, or None."""
-        ttl = self._alru_store.ttl
-        return None if ttl == FOREVER else ttl
+    def ttl(self) -> Any:
+        """The default lifetime in seconds, the function that gives it, or None."""
+        features = self._alru_store.features
+        return features.ttl_of if features.ttl == FOREVER else features.ttl
 
     @property
     def timer(self) -> Callable[[], float]:
         """The clock that lifetimes are measured on."""
-        return self._alru_store.timer
+        timer = self._alru_store.features.timer
+        return time.monotonic if timer is None else timer
 
     def stats(self) -> Stats:
         """Return the counts since the cache was made."""
         return Stats(*self._alru_store.counters())
+
+    def remaining(self, key: K) -> float | None:
+        """Return the seconds that `key` has left, or None if it never expires."""
+        seconds = self._alru_store.remaining(key, hash(key))
+        if seconds == 0:
+            raise KeyError(key)
+        return None if seconds == FOREVER else seconds
 
     def get_or_compute(self, key: K, compute: Callable[[K], V]) -> V:
         """Return the value of `key`, storing `compute(key)` first if it is absent.
@@ -134,8 +154,8 @@ class Cache(MappingBase[K, V]):
         Threads that ask for the same key meanwhile wait and share the outcome.
         """
         store, key_hash = self._alru_store, hash(key)
-        value: V = store.lookup(key, key_hash, MISSING)
-        if value is MISSING:
+        value: V = store.lookup(key, key_hash, _MISSING)
+        if value is _MISSING:
             check_callable("compute", compute, optional=False)
             value = compute_once(compute, store, key, key_hash, (key,), {})
         return value
@@ -143,8 +163,8 @@ class Cache(MappingBase[K, V]):
     def setdefault(self, key: K, default: Any = None) -> V:
         """Return the value of `key`, storing `default` first if it is absent."""
         store, key_hash = self._alru_store, hash(key)
-        value: V = store.lookup(key, key_hash, MISSING)
-        if value is MISSING:
+        value: V = store.lookup(key, key_hash, _MISSING)
+        if value is _MISSING:
             value = store.add(key, key_hash, default)
             store.count_miss()
         return value
@@ -153,7 +173,7 @@ class Cache(MappingBase[K, V]):
         """Remove and return the entry that the policy would evict next."""
         item = self._alru_store.take_victim()
         if item is None:
-            raise KeyError("popitem(): the cache is empty")
+            raise KeyError("popitem(): the cache is empty") from None
         return item
 
     def clear(self) -> None:
@@ -204,3 +224,17 @@ class Cache(MappingBase[K, V]):
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._alru_attach(revive_store(state, self.getsizeof))
         revive_attributes(self, state)
+        live_caches.add(self)
+
+
+live_caches: Registry[Cache[Any, Any]] = Registry()
+
+
+def cache_over(store: Store, name: str) -> Cache[Any, Any]:
+    """Return a `Cache` whose entries are those of an existing store."""
+    cache: Cache[Any, Any] = Cache.__new__(Cache)
+    cache._alru_attach(store)
+    cache.name = name
+    if store.features.getsizeof is not None:
+        vars(cache)["getsizeof"] = store.features.getsizeof
+    return cache

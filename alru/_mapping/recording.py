@@ -17,6 +17,8 @@ from pathlib import Path
 from typing import Any
 
 from alru._base.checks import check_integer
+from alru._base.store import Access
+from alru._mapping.requests import Requests
 
 MAGIC = b"\x89alru-keys\r\n"  # the high bit and the line end betray a transfer as text
 VERSION = 1
@@ -60,6 +62,7 @@ class Recording:
         self._limit = limit
         self._salt = os.urandom(16)  # never written, since an int's hash is the int
         self._hashes: list[int] = []
+        self._requests = Requests()
         self._lock = threading.RLock()
         self._writing = False
         _check_replaceable(path)
@@ -94,6 +97,12 @@ class Recording:
     def close(self) -> None:
         """Write what is buffered, and end the recording."""
         with self._lock:
+            if not self.closed and self._requests.reads_back_every_store():
+                logging.getLogger("alru").warning(
+                    "in the recording %s, nearly every stored key was read back at"
+                    " once. Each read is a request of its own, and replays as a hit",
+                    self.path,
+                )
             self.flush()
             self._end()
 
@@ -106,7 +115,9 @@ class Recording:
     def _is_at(self, path: Path) -> bool:
         return os.path.samestat(os.fstat(self._file.fileno()), path.stat())
 
-    def _observe(self, key_hash: int) -> None:
+    def _observe(self, key_hash: int, access: Access) -> None:
+        if not self._requests.begins_one(key_hash, access):
+            return
         self._hashes.append(key_hash)  # atomic, so a request takes no lock
         if len(self._hashes) >= min(_BUFFER, self._limit - self.requests):
             self.flush()

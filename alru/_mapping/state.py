@@ -7,6 +7,7 @@ hash seed. docs/architecture.md gives the format.
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from math import fsum, inf
 from types import MemberDescriptorType
@@ -18,7 +19,10 @@ from alru._base.store import Row, Store
 from alru._mapping.settings import Settings
 
 STATE = "_alru_state"
-VERSION = 1
+VERSION = 2
+
+# By name, since a patched `time.monotonic` cannot be pickled.
+_DEFAULT_TIMER = "monotonic"
 
 _COLUMNS = ("keys", "values", "marks", "weights", "remaining", "ttls")
 
@@ -28,15 +32,16 @@ _ROUNDING = 1e-6
 
 def capture(cache: object, store: Store) -> dict[str, Any]:
     plan, numbers, rows = store.dump()
+    features = store.features
     state = {
         "version": VERSION,
         "maxsize": plan.maxsize,
         "policy": str(plan.policy),
-        "ttl": None if store.ttl == inf else store.ttl,
-        "sliding": store.sliding,
-        "weighted": store.getsizeof is not None,
-        "on_evict": store.on_evict,
-        "timer": store.timer,
+        "ttl": features.ttl_of if features.ttl == inf else features.ttl,
+        "sliding": features.sliding,
+        "weighted": features.getsizeof is not None,
+        "on_evict": features.on_evict,
+        "timer": _DEFAULT_TIMER if features.timer is None else features.timer,
         "numbers": numbers,
     }
     for position, column in enumerate(_COLUMNS):
@@ -53,21 +58,23 @@ def revive_store(attributes: Any, getsizeof: Callable[[Any], float]) -> Store:
     state = attributes.get(STATE) if isinstance(attributes, dict) else None
     if not isinstance(state, dict) or "version" not in state:
         raise _damaged("it has no version")
-    if type(state["version"]) is not int or state["version"] != VERSION:
+    if type(state["version"]) is not int or not 1 <= state["version"] <= VERSION:
         raise ValueError(
             f"this cache was saved in format version {state['version']!r};"
-            f" this release of alru reads version {VERSION}"
+            f" this release of alru reads version 1 to version {VERSION}"
         )
     try:
         getsizeof = attributes.get("getsizeof", getsizeof)
         settings = Settings(
             state["maxsize"],
             state["policy"],
-            state["ttl"],
-            state["sliding"],
-            getsizeof if state["weighted"] else None,
-            state["on_evict"],
-            state["timer"],
+            ttl=state["ttl"],
+            sliding=state["sliding"],
+            getsizeof=getsizeof if state["weighted"] else None,
+            on_evict=state["on_evict"],
+            timer=time.monotonic
+            if state["timer"] == _DEFAULT_TIMER
+            else state["timer"],
         )
         numbers, rows = _numbers(state), _rows(state, settings.plan.capacity)
     except KeyError as error:

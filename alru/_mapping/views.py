@@ -6,10 +6,11 @@ from collections.abc import ItemsView, Iterator, ValuesView
 from typing import Any, TypeVar
 
 from alru._backend import MappingBase
-from alru._base.keys import MISSING
 
 K = TypeVar("K")
 V = TypeVar("V")
+
+_MISSING: Any = object()
 
 
 class CacheItems(ItemsView[K, V]):
@@ -23,8 +24,8 @@ class CacheItems(ItemsView[K, V]):
         if not isinstance(item, tuple) or len(item) != 2:
             return False
         key, value = item
-        held = self._mapping._alru_store.peek(key, hash(key), MISSING)
-        return held is not MISSING and (held is value or bool(held == value))
+        held = self._mapping._alru_store.peek(key, hash(key), _MISSING)
+        return held is not _MISSING and (held is value or bool(held == value))
 
 
 class CacheValues(ValuesView[V]):

@@ -1,20 +1,46 @@
-"""A cached method as it appears on an instance."""
+"""A cached method as it appears in its class, and on an instance.
+
+Both pass for the real thing with `isinstance`, which is how `inspect`, `mock` and
+frameworks decide what they have been given.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import deepcopy
 from functools import partial
-from types import MethodType
+from types import FunctionType, MethodType
 from typing import Any
 
 from alru._base.store import Store
+from alru._mapping.cache import Cache
 from alru._memoize.memo import CacheInfo
+from alru._memoize.pickling import caller_copies_functions
 
 
-# A partial, because `inspect` sees through one to a coroutine function.
-class BoundMethod(partial):  # type: ignore[type-arg]
+def function_lookalike(descriptor: object) -> type:
+    """A pickler that took it for a function would copy it as one, without its cache."""
+    return type(descriptor) if caller_copies_functions() else FunctionType
+
+
+class _FromFunction(str):
+    """A class's `__module__` or `__doc__`, where instances give their function's."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Any:
+        return str(self) if instance is None else getattr(instance.func, self.name)
+
+
+class BoundMethod(partial):  # type: ignore[type-arg]  # a partial is called from C
     __slots__ = ()
-    func: Any
+    __module__ = _FromFunction(__name__)
+    __doc__ = _FromFunction("A cached method of one instance.")
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        return MethodType
 
     @property
     def __self__(self) -> Any:
@@ -26,44 +52,67 @@ class BoundMethod(partial):  # type: ignore[type-arg]
 
     @property
     def __wrapped__(self) -> Any:
-        return MethodType(self.func.__wrapped__, self.__self__)
+        return MethodType(self.__func__.__wrapped__, self.__self__)
 
     @property
-    def __doc__(self) -> str | None:  # type: ignore[override]
-        return self.func.__doc__  # type: ignore[no-any-return]
+    def __dict__(self) -> dict[str, Any]:  # type: ignore[override]
+        return vars(self.func)
 
     @property
     def _alru_store(self) -> Store:
-        return self.func._alru_locate(self.__self__)  # type: ignore[no-any-return]
+        store: Store = self._alru_memo.stores.locate(self.__self__)
+        return store
+
+    @property
+    def cache(self) -> Cache[Any, Any]:
+        """This instance's results."""
+        cache: Cache[Any, Any] = self._alru_memo.cache_of(self._alru_store)
+        return cache
 
     def cache_info(self) -> CacheInfo:
         """Report on this instance's cache."""
-        return self.func._alru_memo.info(self._alru_store)  # type: ignore[no-any-return]
+        info: CacheInfo = self._alru_memo.info(self._alru_store)
+        return info
 
     def cache_clear(self) -> None:
         """Empty this instance's cache and reset its statistics."""
-        self.func._alru_memo.clear(self._alru_store)
+        self._alru_memo.clear(self._alru_store)
+
+    def cache_parameters(self) -> Any:
+        """Report the `maxsize` and `typed` of this instance's cache."""
+        return self._alru_memo.parameters(self._alru_store.plan)
+
+    def cache_key(self, /, *args: Any, **kwargs: Any) -> Any:
+        """Return the key that this call has in `cache`."""
+        return self._alru_memo.key_of((self.__self__, *args), kwargs)
 
     def cache_invalidate(self, /, *args: Any, **kwargs: Any) -> bool:
         """Forget this instance's result for these arguments; say if there was one."""
-        memo = self.func._alru_memo
-        if memo.key is not None:
-            args = (self.__self__, *args)
-        return memo.invalidate(self._alru_store, args, kwargs)  # type: ignore[no-any-return]
+        call = (self.__self__, *args)
+        return bool(self._alru_memo.invalidate(self._alru_store, call, kwargs))
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self.func, name)
 
+    def __get__(self, instance: object, owner: type | None = None) -> BoundMethod:
+        return self  # from Python 3.14 a partial would bind again
+
     def __eq__(self, other: object) -> bool:
-        if not isinstance(other, BoundMethod):
+        if type(other) not in (type(self), MethodType):
             return NotImplemented
-        return self.func is other.func and self.__self__ is other.__self__
+        return self.func is other.__func__ and self.__self__ is other.__self__  # type: ignore[attr-defined]
 
     def __hash__(self) -> int:
-        return hash((id(self.func), id(self.__self__)))
+        return hash(MethodType(self.func, self.__self__))
+
+    def __copy__(self) -> BoundMethod:
+        return self
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> BoundMethod:
+        return type(self)(self.func, deepcopy(self.__self__, memo))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return getattr, (self.__self__, self.func.__name__)
+        return getattr, (self.__self__, self.__name__)
 
     def __repr__(self) -> str:
         name = getattr(self.func, "__qualname__", "?")
@@ -71,23 +120,36 @@ class BoundMethod(partial):  # type: ignore[type-arg]
 
 
 class MethodDescriptor:
-    """Binds a Python function as a `BoundMethod`. Its attributes are the function's."""
-
-    __slots__ = ("__dict__", "__weakref__", "_function")
+    __slots__ = ("__dict__", "__weakref__", "func")
+    __module__ = _FromFunction(__name__)
+    __doc__ = _FromFunction(
+        "Stands in for a Python function, to bind it as a BoundMethod."
+    )
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
-        self.__dict__ = function.__dict__
+        object.__setattr__(self, "func", function)
+        object.__setattr__(self, "__dict__", function.__dict__)
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        return function_lookalike(self)
 
     def __get__(self, instance: object, owner: type | None = None) -> Any:
-        if instance is None:
-            return self._function
-        return BoundMethod(self._function, instance)
+        return self.func if instance is None else BoundMethod(self.func, instance)
 
     def __call__(self, /, *args: Any, **kwargs: Any) -> Any:
-        return self._function(*args, **kwargs)
+        return self.func(*args, **kwargs)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.func, name)
 
     def __setattr__(self, name: str, value: object) -> None:
-        super().__setattr__(name, value)
-        if name not in MethodDescriptor.__slots__:  # __name__ is not in any __dict__
-            setattr(self._function, name, value)
+        setattr(self.func, name, value)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _describe, (self.func,)
+
+
+def _describe(function: Callable[..., Any]) -> MethodDescriptor:
+    """Pickle cannot name the class, whose `__module__` is no plain string."""
+    return MethodDescriptor(function)

@@ -4,32 +4,31 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Hashable
-from datetime import timedelta
-from functools import update_wrapper
-from types import FunctionType
 from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar, overload
 
-from alru._backend import memoize, memoize_method
-from alru._mapping.settings import Settings
-from alru._memoize.memo import DEFAULT_MAXSIZE, Memo, split_maxsize
+from alru._base.evictions import OnEvict
+from alru._mapping.settings import Duration, Settings
+from alru._memoize.by_value import ByValue
+from alru._memoize.functions import cache_function
+from alru._memoize.methods import cache_method
+from alru._memoize.options import DEFAULT_MAXSIZE, Options, check_key, split_maxsize
+from alru.policies import Policy
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-from alru._memoize.memo import CacheInfo
-from alru._memoize.types import (
-    CachedFunction,
-    CachedMethod,
-    FunctionDecorator,
-    MethodDecorator,
-    Options,
-    SharedClassMethod,
-    SharedMethod,
-    TakesAnyName,
-    TakesCls,
-    TakesSelf,
-)
-from alru.policies import Policy
+    from alru._memoize.types import (
+        CachedFunction,
+        CachedMethod,
+        FunctionDecorator,
+        Keywords,
+        MethodDecorator,
+        SharedClassMethod,
+        SharedMethod,
+        TakesAnyName,
+        TakesCls,
+        TakesSelf,
+    )
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -39,23 +38,23 @@ if TYPE_CHECKING:
 
     @overload
     def lru_cache(
-        maxsize: TakesAnyName[R], typed: bool = False, **options: Unpack[Options]
+        maxsize: TakesAnyName[R], typed: bool = False, **options: Unpack[Keywords]
     ) -> CachedFunction[..., R]: ...
     @overload
     def lru_cache(
-        maxsize: TakesSelf[S, P, R], typed: bool = False, **options: Unpack[Options]
+        maxsize: TakesSelf[S, P, R], typed: bool = False, **options: Unpack[Keywords]
     ) -> SharedMethod[S, P, R]: ...
     @overload
     def lru_cache(
-        maxsize: TakesCls[P, R], typed: bool = False, **options: Unpack[Options]
+        maxsize: TakesCls[P, R], typed: bool = False, **options: Unpack[Keywords]
     ) -> SharedClassMethod[P, R]: ...
     @overload
     def lru_cache(  # type: ignore[overload-cannot-match]
-        maxsize: Callable[P, R], typed: bool = False, **options: Unpack[Options]
+        maxsize: Callable[P, R], typed: bool = False, **options: Unpack[Keywords]
     ) -> CachedFunction[P, R]: ...
     @overload
     def lru_cache(
-        maxsize: float | None = 128, typed: bool = False, **options: Unpack[Options]
+        maxsize: float | None = 128, typed: bool = False, **options: Unpack[Keywords]
     ) -> FunctionDecorator: ...
 
 
@@ -64,12 +63,14 @@ def lru_cache(
     typed: bool = False,
     *,
     policy: str | Policy = "auto",
-    ttl: float | timedelta | None = None,
-    key: Callable[..., Hashable] | None = None,
+    ttl: Duration | Callable[[Any, Any], Duration] = None,
+    key: Callable[..., Hashable] | ByValue | None = None,
     getsizeof: Callable[[Any], float] | None = None,
     single_flight: bool = False,
     sliding: bool = False,
     timer: Callable[[], float] = time.monotonic,
+    on_evict: OnEvict | None = None,
+    refresh: Duration = None,
 ) -> Any:
     """Memoise a function or a coroutine function. Replaces `functools.lru_cache`.
 
@@ -78,20 +79,33 @@ def lru_cache(
             bound; 0 or less turns the cache off.
         typed: Whether arguments of different types are cached separately.
         policy: What to evict; see `alru.policies`.
-        ttl: How long a result lives, in seconds or as a `timedelta`.
+        ttl: How long a result lives, in seconds or as a `timedelta`; or a function
+            of its key and the result that says so, where 0 stores nothing.
         key: Takes the function's arguments and returns the key to cache under.
+            `alru.by_value()` makes one that follows the signature.
         getsizeof: Gives the size of a result.
         single_flight: Whether threads that miss the same key share one call.
             Coroutines always do.
         sliding: Whether each hit restarts a result's lifetime.
         timer: Gives the time in seconds.
+        on_evict: Called as `on_evict(key, result, cause)` after a result is dropped,
+            with the cause "evicted" or "expired".
+        refresh: The age at which a result is computed again, while it is still served.
     """
     maxsize, function = split_maxsize(maxsize)
-    settings = Settings(maxsize, policy, ttl, sliding, getsizeof, None, timer)
-    memo = Memo(settings, typed, key, single_flight)
-    if function is None:
-        return lambda function: _cache_function(function, memo)
-    return _cache_function(function, memo)
+    check_key(key)
+    settings = Settings(
+        maxsize,
+        policy,
+        ttl=ttl,
+        sliding=sliding,
+        getsizeof=getsizeof,
+        on_evict=on_evict,
+        timer=timer,
+        refresh=refresh,
+    )
+    decorate = _Decorator(Options(settings, typed, key, single_flight))
+    return decorate if function is None else decorate(function)
 
 
 if TYPE_CHECKING:
@@ -109,11 +123,17 @@ if TYPE_CHECKING:
     def cached_method(
         maxsize: Callable[Concatenate[S, P], R],
         typed: bool = False,
-        **options: Unpack[Options],
+        *,
+        attach: bool = True,
+        **options: Unpack[Keywords],
     ) -> CachedMethod[S, P, R]: ...
     @overload
     def cached_method(
-        maxsize: float | None = 128, typed: bool = False, **options: Unpack[Options]
+        maxsize: float | None = 128,
+        typed: bool = False,
+        *,
+        attach: bool = True,
+        **options: Unpack[Keywords],
     ) -> MethodDecorator: ...
 
 
@@ -121,69 +141,48 @@ def cached_method(
     maxsize: Any = DEFAULT_MAXSIZE,
     typed: bool = False,
     *,
-    policy: str | Policy = "auto",
-    ttl: float | timedelta | None = None,
-    key: Callable[..., Hashable] | None = None,
-    getsizeof: Callable[[Any], float] | None = None,
-    single_flight: bool = False,
-    sliding: bool = False,
-    timer: Callable[[], float] = time.monotonic,
+    attach: bool = True,
+    **options: Any,
 ) -> Any:
     """Memoise a method, with one cache per instance that dies with it.
 
     The options are those of `lru_cache`. `key` takes `self` too.
+
+    Args:
+        attach: Whether the cache lives in the instance's `__dict__`. If not, `vars` is
+            untouched, but a result that refers to its instance keeps it alive.
     """
     maxsize, method = split_maxsize(maxsize)
-    settings = Settings(maxsize, policy, ttl, sliding, getsizeof, None, timer)
-    memo = Memo(settings, typed, key, single_flight)
-    if method is None:
-        return lambda method: _cache_method(method, memo)
-    return _cache_method(method, memo)
+    checked: Options = lru_cache(maxsize, typed, **options).options
+
+    def decorate(method: Any) -> Any:
+        return cache_method(checked.applied_to(method, is_method=True), bool(attach))
+
+    return decorate if method is None else decorate(method)
 
 
-def _cache_function(function: Any, memo: Memo) -> Any:
-    store = memo.settings.new_store()
+class _Decorator:
+    """What `lru_cache(...)` returns."""
 
-    def cache_info() -> CacheInfo:
-        """Report the cache's statistics."""
-        return memo.info(store)
+    def __init__(self, options: Options) -> None:
+        self.options = options
 
-    def cache_clear() -> None:
-        """Empty the cache and reset its statistics."""
-        memo.clear(store)
-
-    def cache_invalidate(*args: Any, **kwargs: Any) -> bool:
-        """Forget the result for these arguments, and say whether there was one."""
-        return memo.invalidate(store, args, kwargs)
-
-    cache_info.__annotations__ = cache_clear.__annotations__ = {}  # as in functools
-    cached = memo.wrap(
-        function, lambda load: memoize(function, store, memo.typed, memo.key, load)
-    )
-    update_wrapper(cached, function)
-    cached.cache_info = cache_info
-    cached.cache_clear = cache_clear
-    cached.cache_invalidate = cache_invalidate
-    cached.cache_parameters = memo.parameters
-    cached._alru_store = store
-    return cached
+    def __call__(self, function: Any) -> Any:
+        return cache_function(self.options.applied_to(function, is_method=False))
 
 
-def _cache_method(method: Any, memo: Memo) -> Any:
-    from alru._memoize.bound import MethodDescriptor
-    from alru._memoize.instances import InstanceStores
+class _SignatureOfCachedMethod:
+    """Lets `inspect` and `help` spell out `**options`, which `lru_cache` lists."""
 
-    stores = InstanceStores(getattr(method, "__name__", "method"), memo.settings)
-    cached = memo.wrap(
-        method,
-        lambda load: memoize_method(
-            method, stores.attribute, stores.locate, memo.typed, memo.key, load
-        ),
-    )
-    if isinstance(cached, FunctionType):  # the wrapper of a coroutine function
-        cached = MethodDescriptor(cached)
-    update_wrapper(cached, method)
-    cached.cache_parameters = memo.parameters
-    cached._alru_memo = memo
-    cached._alru_locate = stores.locate
-    return cached
+    @property
+    def __signature__(self) -> Any:
+        from inspect import signature
+
+        own = signature(cached_method, follow_wrapped=False)
+        _, _, attach, _ = own.parameters.values()
+        return own.replace(
+            parameters=[*signature(lru_cache).parameters.values(), attach]
+        )
+
+
+vars(cached_method)["__wrapped__"] = _SignatureOfCachedMethod()

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import sys
+import threading
 from functools import partial
 from itertools import count
+from typing import Any
 from weakref import ref
 
 from alru import _backend
@@ -18,65 +20,149 @@ _serial_numbers = count()
 class InstanceStores:
     """A store lives in its instance's `__dict__`, where the collector can see a result
     that refers back to the instance. A shallow copy takes the store along, so each one
-    names its owner. Instances with no `__dict__` are tracked from here instead."""
+    names its owner. Where it cannot or may not be attached, it is kept here instead."""
 
-    def __init__(self, name: str, settings: Settings) -> None:
+    def __init__(self, name: str, settings: Settings, attach: bool) -> None:
         # Numbered, since a method and its override may both be cached.
-        self.attribute = sys.intern(f"_alru_{name}_{next(_serial_numbers)}")
+        attribute = sys.intern(f"_alru_{name}_{next(_serial_numbers)}")
+        self.attribute = attribute if attach else None
+        self.outside: dict[int, Any] = {}  # a store, or a `_PerThread`
         self._settings = settings
-        self._outside: dict[int, Store] = {}
+        self._live: set[ref[Store]] = set()
+
+    def live(self) -> list[Store]:
+        stores = [reference() for reference in self._live.copy()]
+        return [store for store in stores if store is not None]
 
     def locate(self, instance: object) -> Store:
         """Return the instance's store, making it on first use."""
-        store = self._find(instance)
+        store = self._own(instance, self._held(instance, None))
         if store is not None:
             return store
-        fresh = self._settings.new_store()
-        try:
-            fresh.owner = ref(instance, partial(_forget, ref(fresh)))
-        except TypeError:
-            fresh.owner = instance  # a cycle, but an address alone could be reused
-        foreign = self._attribute_of(instance)  # to be released outside the lock
+        namespace = _special_namespace(instance) if self.attribute else None
+        foreign = self._held(instance, namespace)  # to be released outside the lock
+        store = self._own(instance, foreign)
+        if store is not None:
+            return store
+        fresh = self._new_store(instance)
         with lock.current:
-            store = self._find(instance) or self._install(instance, fresh)
-        del foreign
+            store = self._own(instance, self._held(instance, namespace))
+            if store is None:
+                store = fresh
+                if not self._attach(instance, namespace, store):
+                    self._keep_outside(instance, store)
         return store
 
-    def _attribute_of(self, instance: object) -> object:
+    def _held(self, instance: object, namespace: dict[str, Any] | None) -> object:
+        """Whatever is in the place of the instance's store."""
+        held = self.outside.get(id(instance))
+        if held is not None:
+            return getattr(held, "store", held)
+        if self.attribute is None:
+            return None
+        if namespace is not None:
+            return namespace.get(self.attribute)
         try:
             return object.__getattribute__(instance, self.attribute)
         except AttributeError:
             return None
 
-    def _find(self, instance: object) -> Store | None:
-        store = self._outside.get(id(instance)) or self._attribute_of(instance)
-        if type(store) is not _backend.Store:
+    def _own(self, instance: object, held: object) -> Store | None:
+        if type(held) is not _backend.Store:
             return None
-        owner = store.owner
+        owner = held.owner
         is_its_own = owner is instance or (type(owner) is ref and owner() is instance)
-        return store if is_its_own else None
+        return held if is_its_own else None
 
-    def _install(self, instance: object, store: Store) -> Store:
-        if not isinstance(instance, type):
-            try:
-                object.__setattr__(instance, self.attribute, store)  # even if frozen
-            except (AttributeError, TypeError):
-                pass
-            else:
-                return store
-        if store.owner is instance:
-            raise TypeError(
-                f"cached_method has nowhere to keep a cache for a"
-                f" {type(instance).__name__}: add '__weakref__' or '__dict__' to its"
-                f" __slots__ (for a dataclass, pass weakref_slot=True)"
-            )
-        store.owner = ref(instance, partial(self._outside.pop, id(instance)))
-        self._outside[id(instance)] = store
+    def _new_store(self, instance: object) -> Store:
+        store = self._settings.new_store()
+        reference = ref(store, self._live.discard)
+        self._live.add(reference)
+        try:
+            store.owner = ref(instance, partial(_empty, reference))
+        except TypeError:
+            store.owner = instance  # a cycle, but an address alone could be reused
         return store
 
+    def _attach(
+        self, instance: object, namespace: dict[str, Any] | None, store: Store
+    ) -> bool:
+        if self.attribute is None or isinstance(instance, type):
+            return False
+        if namespace is not None:
+            namespace[self.attribute] = store
+            return True
+        try:
+            object.__setattr__(instance, self.attribute, store)  # even if frozen
+        except (AttributeError, TypeError):
+            return False
+        return True
 
-def _forget(store_ref: ref[Store], _owner: object) -> None:
+    def _keep_outside(self, instance: object, store: Store) -> None:
+        if store.owner is instance:
+            slots = "'__weakref__' or '__dict__'" if self.attribute else "'__weakref__'"
+            raise TypeError(
+                f"cached_method has nowhere to keep a cache for a"
+                f" {type(instance).__name__}: add {slots} to its"
+                f" __slots__ (for a dataclass, pass weakref_slot=True)"
+            )
+        store.owner = ref(instance, partial(_drop, self.outside, id(instance)))
+        if isinstance(instance, threading.local):
+            per_thread = self.outside.setdefault(id(instance), _PerThread(store.owner))
+            per_thread.store = store
+        else:
+            self.outside[id(instance)] = store
+
+
+class _PerThread(threading.local):
+    """The stores of a `threading.local`, when they may not be attached to it."""
+
+    store: Store | None = None
+
+    def __init__(self, owner: object) -> None:
+        """A local keeps its arguments, so `owner`'s callback outlives any thread."""
+
+
+def _special_namespace(instance: object) -> dict[str, Any] | None:
+    """The `__dict__` of a class that looks attributes up in its own way, such as the
+    one that `threading.local` has for each thread. `cached_property` uses it too."""
+    if type(instance).__getattribute__ is object.__getattribute__:
+        return None
+    namespace = getattr(instance, "__dict__", None)
+    return namespace if isinstance(namespace, dict) else None
+
+
+def _empty(reference: ref[Store], _owner: object) -> None:
     """Release a dead instance's results, even while a copy of it holds the store."""
-    store = store_ref()
-    if store is not None:
-        store.clear()
+    _releases.add(reference())
+
+
+def _drop(outside: dict[int, Any], address: int, _owner: object) -> None:
+    _releases.add(outside.pop(address, None))
+
+
+class _Releases(threading.local):
+    """One instance's results may hold the next instance, and so on for thousands. They
+    are released in a loop, since recursion would run out of stack."""
+
+    def __init__(self) -> None:
+        self.queue: list[object] = []
+        self.is_running = False
+
+    def add(self, held: object) -> None:
+        self.queue.append(held)
+        del held
+        if self.is_running:
+            return
+        try:
+            self.is_running = True
+            while self.queue:
+                held = self.queue.pop()
+                if type(held) is _backend.Store:
+                    held.clear()
+                del held
+        finally:
+            self.is_running = False
+
+
+_releases = _Releases()

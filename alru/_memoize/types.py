@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
-from datetime import timedelta
 from typing import (
     TYPE_CHECKING,
     Any,
@@ -16,6 +15,10 @@ from typing import (
     overload,
 )
 
+from alru._base.evictions import OnEvict
+from alru._mapping.cache import Cache
+from alru._mapping.settings import Duration
+from alru._memoize.by_value import ByValue
 from alru._memoize.memo import CacheInfo
 from alru.policies import Policy
 
@@ -29,14 +32,18 @@ S = TypeVar("S")
 S_contra = TypeVar("S_contra", contravariant=True)
 
 
-class Options(TypedDict, total=False):
+class Keywords(TypedDict, total=False):
+    """The keywords of `lru_cache`; a test holds the two together."""
+
     policy: str | Policy
-    ttl: float | timedelta | None
-    key: Callable[..., Hashable] | None
+    ttl: Duration | Callable[[Any, Any], Duration]
+    key: Callable[..., Hashable] | ByValue | None
     getsizeof: Callable[[Any], float] | None
     single_flight: bool
     sliding: bool
     timer: Callable[[], float]
+    on_evict: OnEvict | None
+    refresh: Duration
 
 
 class Parameters(TypedDict):
@@ -48,6 +55,8 @@ class _Managed(Protocol):
     __name__: str
     __qualname__: str
 
+    @property
+    def cache(self) -> Cache[Any, Any]: ...
     def cache_info(self) -> CacheInfo: ...
     def cache_clear(self) -> None: ...
     def cache_parameters(self) -> Parameters: ...
@@ -59,6 +68,7 @@ class CachedFunction(_Managed, Protocol[P, R_co]):
     @property
     def __wrapped__(self) -> Callable[P, R_co]: ...
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R_co: ...
+    def cache_key(self, *args: P.args, **kwargs: P.kwargs) -> Hashable: ...
     def cache_invalidate(self, *args: P.args, **kwargs: P.kwargs) -> bool: ...
 
 
@@ -85,6 +95,7 @@ class BoundSharedMethod(_Managed, Protocol[P, R_co]):
     @property
     def __wrapped__(self) -> Callable[..., R_co]: ...
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R_co: ...
+    def cache_key(self, *args: Any, **kwargs: Any) -> Hashable: ...
     def cache_invalidate(self, *args: Any, **kwargs: Any) -> bool: ...
 
 
@@ -94,6 +105,9 @@ class SharedMethod(_Managed, Protocol[S_contra, P, R_co]):
     def __call__(
         self, instance: S_contra, /, *args: P.args, **kwargs: P.kwargs
     ) -> R_co: ...
+    def cache_key(
+        self, instance: S_contra, /, *args: P.args, **kwargs: P.kwargs
+    ) -> Hashable: ...
     def cache_invalidate(
         self, instance: S_contra, /, *args: P.args, **kwargs: P.kwargs
     ) -> bool: ...

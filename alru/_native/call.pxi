@@ -22,11 +22,15 @@ cdef struct Call:
 @cython.trashcan(True)
 cdef class CachedFunction:
     cdef Vectorcall vectorcall
+    cdef object memo
     cdef Store store  # None in a method
-    cdef object function, key, load
-    cdef bint typed
-    cdef str attribute  # methods only
-    cdef object locate
+    cdef object function, key, keywords, loader, bypass  # the memo's and its loader's
+    cdef bint typed, refreshes
+    cdef bint is_elaborate  # a hit takes more than its positional arguments
+    cdef bint loads_itself
+    cdef object bind, locate  # these four in a method only
+    cdef str attribute
+    cdef dict outside
     cdef dict __dict__
     cdef object __weakref__
 
@@ -40,12 +44,19 @@ cdef class CachedFunction:
     def __get__(self, instance, owner):
         if instance is None:
             return self
-        if self.locate is None:
+        if self.bind is None:
             return PyMethod_New(self, instance)
-        return bound_method_type(self, instance)
+        return self.bind(self, instance)
+
+    @property
+    def __class__(self):
+        return type(self) if self.memo is None else self.memo.apparent_class(self)
+
+    def __getattr__(self, name):
+        return self.memo.borrow(name)
 
     def __reduce__(self):
-        return self.__qualname__
+        return self.memo.reduce(self)
 
     def __copy__(self):
         return self
@@ -57,29 +68,28 @@ cdef class CachedFunction:
         return f"<cached {self.function!r}>"
 
 
-cdef object bound_method_type = None
-
-
-def memoize(function, Store store not None, bint typed, key, load):
-    cdef CachedFunction cached = make(function, typed, key, load)
-    cached.store = store
+def memoize(memo):
+    cdef CachedFunction cached = make(memo)
+    cached.store = <Store?>memo.store
     cached.vectorcall = call_function
     return cached
 
 
-def memoize_method(function, str attribute not None, locate, bint typed, key, load):
-    global bound_method_type
-    from alru._memoize.bound import BoundMethod as bound_method_type
-
-    cdef CachedFunction cached = make(function, typed, key, load)
-    cached.attribute, cached.locate = attribute, locate
+def memoize_method(memo):
+    cdef CachedFunction cached = make(memo)
+    cached.bind, cached.locate = memo.bind, memo.stores.locate
+    cached.attribute, cached.outside = memo.stores.attribute, <dict?>memo.stores.outside
     cached.vectorcall = call_method
     return cached
 
 
-cdef CachedFunction make(function, bint typed, key, load):
+cdef CachedFunction make(memo):
     cdef CachedFunction cached = CachedFunction()
-    cached.function, cached.typed, cached.key, cached.load = function, typed, key, load
+    cached.memo, cached.function, cached.loader = memo, memo.function, memo.loader
+    cached.key, cached.typed, cached.keywords = memo.key, memo.typed, memo.keywords
+    cached.refreshes = memo.refreshes
+    cached.is_elaborate = cached.typed or cached.key is not None or cached.refreshes
+    cached.bypass, cached.loads_itself = cached.loader.bypass, cached.loader.is_plain
     return cached
 
 
@@ -100,7 +110,9 @@ cdef object call_method(PyObject *self, PyObject **args, size_t nargsf, PyObject
 
 
 cdef inline Store store_of(CachedFunction method, PyObject *instance):
-    cdef PyObject *held = PyObject_GenericGetAttr(instance, <PyObject *>method.attribute)
+    cdef PyObject *held = NULL
+    if method.attribute is not None:
+        held = PyObject_GenericGetAttr(instance, <PyObject *>method.attribute)
     if held == NULL:
         PyErr_Clear()  # `locate` looks again
     else:
@@ -108,14 +120,16 @@ cdef inline Store store_of(CachedFunction method, PyObject *instance):
         Py_DECREF(found)
         if type(found) is Store and alru_refers_to(<PyObject *>(<Store>found).owner, instance):
             return <Store>found
-    store = method.locate(<object>instance)
-    return <Store?>store
+    found = method.outside.get(<size_t>instance)
+    if type(found) is not Store:
+        found = method.locate(<object>instance)
+    return <Store?>found
 
 
 cdef inline object serve(CachedFunction cached, Store store, const Call *call, int skip):
     """`skip` is the number of leading arguments that are no part of the key."""
     cdef Probe probe
-    if call.names != NULL or cached.typed or cached.key is not None or store.cache.capacity == 0:
+    if call.names != NULL or cached.is_elaborate or store.cache.capacity == 0:
         return serve_general(cached, store, call, skip)
     aim(&probe, call.args + skip, PyVectorcall_NARGS(call.nargsf) - skip)
     value = store.request(&probe)
@@ -139,37 +153,45 @@ cdef object serve_general(CachedFunction cached, Store store, const Call *call, 
     cdef Py_ssize_t count = values + keywords + (keywords > 0) + values * cached.typed
     cdef Py_ssize_t i, typed = values * cached.typed
 
-    if store.cache.capacity == 0 and cached.load is None:  # as in functools, no hashing
+    if store.cache.capacity == 0 and cached.bypass is not None:
         store.misses += 1
-        return forward(cached.function, call)
+        return forward(cached.bypass, call)
     if cached.key is not None or count > STACK_ITEMS:
         key = build_key(cached, call, skip)
         probe = probe_for(key, alru_hash(<PyObject *>key))
-        value = store.request(&probe)
-        return compute(cached, store, call, &probe) if value is MISSING else value
+        return answer(cached, store, call, &probe)
 
-    lay_out(items, call, skip, keywords)
+    lay_out(items, call, skip, keywords, cached.keywords)
     for i in range(typed):  # held, since hashing can change an argument's class
         items[count - typed + i] = <PyObject *>Py_TYPE(call.args[skip + i])
         Py_XINCREF(items[count - typed + i])
     try:
         aim(&probe, items, count)
-        value = store.request(&probe)
-        return compute(cached, store, call, &probe) if value is MISSING else value
+        return answer(cached, store, call, &probe)
     finally:
         for i in range(count - typed, count):
             Py_XDECREF(items[i])
 
 
+cdef inline object answer(CachedFunction cached, Store store, const Call *call, const Probe *probe):
+    value = store.request(probe)
+    if value is MISSING:
+        return compute(cached, store, call, probe)
+    cdef uint64_t version = store.claim(probe) if cached.refreshes else 0
+    if version:
+        return hand_over(cached.loader.refresh, store, call, probe, (value, version))
+    return value
+
+
 cdef inline void lay_out(
-    PyObject **items, const Call *call, int skip, Py_ssize_t keywords
+    PyObject **items, const Call *call, int skip, Py_ssize_t keywords, marker
 ) noexcept:
     cdef Py_ssize_t positional = PyVectorcall_NARGS(call.nargsf), i
     for i in range(skip, positional):
         items[i - skip] = call.args[i]
     items += positional - skip
     if keywords:
-        items[0] = <PyObject *>KEYWORDS
+        items[0] = <PyObject *>marker
     for i in range(keywords):
         items[1 + i] = PyTuple_GET_ITEM(call.names, i)
         items[1 + keywords + i] = call.args[positional + i]
@@ -177,7 +199,9 @@ cdef inline void lay_out(
 
 cdef object build_key(CachedFunction cached, const Call *call, int skip):
     if cached.key is None:
-        return _keys.make_key(args_of(call)[skip:], kwargs_of(call), cached.typed, None)
+        return _keys.make_key(
+            args_of(call)[skip:], kwargs_of(call), cached.typed, None, cached.keywords
+        )
     chosen = forward(cached.key, call)
     return (chosen, type(chosen)) if cached.typed else chosen
 
@@ -198,22 +222,31 @@ cdef dict kwargs_of(const Call *call):
 
 
 cdef object compute(CachedFunction cached, Store store, const Call *call, const Probe *probe):
-    if cached.load is not None:
-        return hand_over(cached, store, call, probe)
+    if not cached.loads_itself:
+        return hand_over(cached.loader.load, store, call, probe, ())
     store.misses += 1
     cdef uint64_t began = store.begin_flight()
     try:
         value = forward(cached.function, call)
+        if alru_is_awaitable(value) and _calls.is_coroutine(value):
+            return adopt(cached, store, probe, value)
         store.write(key_of(probe), probe.hash, value, store.ttl, FILL, began)
     finally:
         store.end_flight()
     return value
 
 
-cdef object hand_over(CachedFunction cached, Store store, const Call *call, const Probe *probe):
-    cdef tuple request = (store, key_of(probe), probe.hash, args_of(call), kwargs_of(call))
+cdef object adopt(CachedFunction cached, Store store, const Probe *probe, coroutine):
+    result = cached.loader.adopt(store, key_of(probe), probe.hash, coroutine)
+    cached.loads_itself = cached.loader.is_plain
+    return result
+
+
+cdef object hand_over(serve, Store store, const Call *call, const Probe *probe, tuple more):
+    """Call one of the loader's methods."""
+    cdef tuple request = (store, key_of(probe), probe.hash, args_of(call), kwargs_of(call)) + more
     return alru_call(
-        <PyObject *>cached.load, PySequence_Fast_ITEMS(<PyObject *>request), 5, NULL
+        <PyObject *>serve, PySequence_Fast_ITEMS(<PyObject *>request), len(request), NULL
     )
 
 

@@ -25,4 +25,16 @@ static inline double alru_monotonic(void) {
 }
 #endif
 
+/* Whether the `time` module's `monotonic` is its own, not a test's stand-in. */
+static inline int alru_is_unpatched(PyObject *time_dict, PyObject *name) {
+    static const PyMethodDef *genuine;
+    PyObject *clock = PyDict_GetItemWithError(time_dict, name);
+    if (!clock || !PyCFunction_CheckExact(clock))
+        return 0;
+    const PyMethodDef *definition = ((PyCFunctionObject *)clock)->m_ml;
+    if (!genuine && strcmp(definition->ml_name, "monotonic") == 0)
+        genuine = definition;
+    return definition == genuine;
+}
+
 #endif

@@ -23,7 +23,7 @@ from alru._native.csrc cimport *
 
 import time
 
-from alru._base import checks as _checks, evictions as _evictions, keys as _keys
+from alru._base import calls as _calls, checks as _checks, evictions as _evictions, keys as _keys
 
 
 cdef extern from "Python.h":
@@ -45,6 +45,7 @@ cdef extern from "Python.h":
 
 cdef extern from "clock.h":
     double alru_monotonic()
+    bint alru_is_unpatched(dict, str)
 
 
 cdef extern from "objects.h":
@@ -54,6 +55,7 @@ cdef extern from "objects.h":
     bint alru_plainly_equal(PyObject *, PyObject *)
     bint alru_plainly_equal_items(PyObject *, PyObject **, Py_ssize_t)
     bint alru_is_tuple_of(PyObject *, Py_ssize_t)
+    bint alru_is_awaitable(object)
     bint alru_refers_to(PyObject *, PyObject *)
     tuple alru_pack(PyObject **, Py_ssize_t)
     PyObject *alru_raise_key_error(PyObject *)
@@ -74,7 +76,6 @@ cdef extern from "stack.h":
 
 
 cdef object MISSING = object()  # never leaves the extension
-cdef object KEYWORDS = _keys.KEYWORDS
 
 alru_use_allocator(PyMem_RawRealloc, PyMem_RawFree)
 
@@ -82,6 +83,7 @@ include "plan.pxi"
 include "search.pxi"
 include "release.pxi"
 include "invalidations.pxi"
+include "refreshes.pxi"
 include "store.pxi"
 include "collector.pxi"
 include "mapping.pxi"

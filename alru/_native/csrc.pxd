@@ -26,14 +26,6 @@ cdef extern from "cache.h" nogil:
         alru_entry *entries
         uint32_t used
 
-    ctypedef struct alru_lifetime:
-        double deadline
-        double ttl
-
-    ctypedef struct alru_expiry:
-        alru_lifetime *lifetimes
-        uint32_t lapsed
-
     ctypedef struct alru_plan:
         uint64_t capacity
         uint64_t seed
@@ -56,9 +48,10 @@ cdef extern from "cache.h" nogil:
         uint32_t count
         uint32_t dropped
         double *weights
+
+    ctypedef struct alru_size:
+        uint32_t count
         double weight
-        double lapsed_weight
-        alru_expiry expiry
 
     ctypedef enum alru_cause:
         ALRU_EVICTED
@@ -83,8 +76,6 @@ cdef extern from "cache.h" nogil:
 
     alru_id alru_table_first(const alru_table *, uint64_t)
     alru_id alru_table_next(const alru_table *, alru_id)
-    bint alru_expiry_is_over(const alru_expiry *, alru_id, double)
-    void alru_expiry_slide(alru_expiry *, alru_id, double)
 
     bint alru_init(alru_cache *, const alru_policy *, const alru_plan *, bint)
     void alru_destroy(alru_cache *)
@@ -94,7 +85,13 @@ cdef extern from "cache.h" nogil:
     void alru_remove(alru_cache *, alru_id)
     void alru_discard(alru_cache *, alru_id)
     void alru_resize(alru_cache *, const alru_plan *)
-    void alru_lapse(alru_cache *, double)
+    bint alru_can_expire(const alru_cache *)
+    bint alru_is_expired(const alru_cache *, alru_id, double)
+    double alru_deadline(const alru_cache *, alru_id)
+    double alru_ttl(const alru_cache *, alru_id)
+    void alru_slide(alru_cache *, alru_id, double)
+    alru_size alru_live_size(alru_cache *, double)
+    alru_id alru_tidy(alru_cache *, double, alru_id, double)
     void alru_sweep(alru_cache *, double)
     void alru_order(const alru_cache *, alru_id *)
     alru_outcome alru_restore(alru_cache *, uint64_t, void *, void *,

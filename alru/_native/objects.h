@@ -133,6 +133,11 @@ static inline PyObject *alru_raise_key_error(PyObject *key) {
     return NULL;
 }
 
+static inline int alru_is_awaitable(PyObject *value) {
+    PyAsyncMethods *methods = Py_TYPE(value)->tp_as_async;
+    return methods && methods->am_await;
+}
+
 /* Whether `owner` is `instance` or a live weak reference to it. */
 static inline int alru_refers_to(PyObject *owner, PyObject *instance) {
     return owner == instance || (PyWeakref_CheckRefExact(owner) &&

@@ -84,16 +84,13 @@ cdef class Snapshot:
             raise MemoryError
         cdef alru_id *ids = list_entries(cache)
         for entry in ids[:cache.count]:
-            if alru_expiry_is_over(&cache.expiry, entry, now):
+            if alru_is_expired(cache, entry, now):
                 continue
             source = &cache.table.entries[entry]
             row = Row(<PyObject *>source.key, <PyObject *>source.value, source.mark,
-                      1, INFINITY, INFINITY)
+                      1, alru_deadline(cache, entry) - now, alru_ttl(cache, entry))
             if cache.weights != NULL:
                 row.weight = cache.weights[entry]
-            if cache.expiry.lifetimes != NULL:
-                row.remaining = cache.expiry.lifetimes[entry].deadline - now
-                row.ttl = cache.expiry.lifetimes[entry].ttl
             Py_XINCREF(row.key)
             Py_XINCREF(row.value)
             self.rows[self.size] = row

@@ -64,7 +64,7 @@ cdef int assign(PyObject *mapping, PyObject *key, PyObject *value) noexcept:
 
 cdef inline bint takes_plain_writes(Store store) noexcept:
     return store.is_featureless and store.observer is None and not (
-        store.in_flight or store.cache.expiry.lifetimes != NULL
+        store.in_flight or alru_can_expire(&store.cache)
     )
 
 

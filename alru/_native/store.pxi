@@ -4,12 +4,17 @@
 # comparisons), make the change without running any Python code, which under the GIL
 # makes it atomic, and only then release what left.
 
-cdef object MONOTONIC = time.monotonic
+cdef dict TIME = vars(time)  # where a test may patch `monotonic`
+cdef str MONOTONIC = "monotonic"
+
+cdef enum:
+    ASK_TTL_OF = -1  # in place of a lifetime
 
 cdef enum Write:
     OVERWRITE  # cache[key] = value
     ADD  # leaves a key that is there alone
     FILL  # as ADD, and drops a value that is stale or too large
+    REFILL  # replaces one version of a value, and nothing else
 
 
 cdef inline object or_default(value, default):
@@ -23,33 +28,43 @@ cdef class Store(Invalidations):
     cdef uint64_t hits, misses
     cdef uint64_t drop_counts[2]  # by cause
     cdef public object observer
-    cdef readonly object plan, getsizeof, on_evict, timer
-    cdef readonly double ttl
-    cdef readonly bint sliding
-    cdef bint is_featureless  # no default lifetime, weights or callback
+    cdef readonly object plan, features
+    cdef object ttl_of, getsizeof, on_evict, timer
+    cdef double ttl, refresh
+    cdef bint sliding
+    cdef bint is_featureless  # no default lifetime, refresh, weights or callback
+    cdef Refreshes refreshes
     cdef readonly dict flights
     cdef public object owner
     cdef object __weakref__
 
-    def __cinit__(self, plan, double ttl, bint sliding, getsizeof, on_evict, timer):
+    def __cinit__(self, plan, features):
         PyObject_GC_UnTrack(<void *>self)  # or gc.get_objects() shows it half made
-        self.plan, self.ttl, self.sliding = plan, ttl, sliding
-        self.getsizeof, self.on_evict, self.timer = getsizeof, on_evict, timer
-        self.is_featureless = ttl == INFINITY and getsizeof is None and on_evict is None
+        self.plan, self.features = plan, features
+        self.ttl_of, self.timer = features.ttl_of, features.timer
+        self.getsizeof, self.on_evict = features.getsizeof, features.on_evict
+        self.ttl = features.ttl if self.ttl_of is None else ASK_TTL_OF
+        self.sliding, self.refresh = features.sliding, features.refresh
+        self.is_featureless = (
+            self.ttl == self.refresh == INFINITY and self.getsizeof is self.on_evict is None
+        )
         self.flights, self.revoked = {}, {}
-        init_cache(&self.cache, plan, getsizeof is not None)
+        init_cache(&self.cache, plan, self.getsizeof is not None)
         PyObject_GC_Track(<void *>self)
 
     def __dealloc__(self):
         cdef alru_cache detached = self.cache
         memset(&self.cache, 0, sizeof(alru_cache))
+        free_refreshes(&self.refreshes)
         release_cache(detached)
 
     def __reduce__(self):
         return type(None), ()
 
     def __sizeof__(self):
-        return object.__sizeof__(self) + alru_bytes(&self.cache)
+        return object.__sizeof__(self) + alru_bytes(&self.cache) + (
+            self.refreshes.slots * sizeof(Freshness)
+        )
 
     # Reading
 
@@ -57,21 +72,21 @@ cdef class Store(Invalidations):
         """Count a hit, unless that takes Python code or the entry has expired."""
         if self.observer is not None:
             return False
-        if self.cache.expiry.lifetimes != NULL and not self.plainly_lives(entry):
+        if alru_can_expire(&self.cache) and not self.plainly_lives(entry):
             return False
         self.hits += 1
         self.hit(entry)
         return True
 
     cdef bint plainly_lives(self, alru_id entry) noexcept:
-        return self.timer is MONOTONIC and self.lives_on(entry, alru_monotonic())
+        return self.reads_system_clock() and self.lives_on(entry, alru_monotonic())
 
     cdef inline bint lives_on(self, alru_id entry, double now) noexcept:
         """Whether an entry that is asked for is live. If so, its lifetime may slide."""
-        if alru_expiry_is_over(&self.cache.expiry, entry, now):
+        if alru_is_expired(&self.cache, entry, now):
             return False
-        if self.sliding and self.cache.expiry.lifetimes != NULL:
-            alru_expiry_slide(&self.cache.expiry, entry, now)
+        if self.sliding:
+            alru_slide(&self.cache, entry, now)
         return True
 
     cdef inline object request(self, const Probe *probe):
@@ -89,28 +104,32 @@ cdef class Store(Invalidations):
         if entry <= ALRU_NONE:
             return MISSING
         if not self.lives_on(entry, now):
-            self.sweep(now)
+            alru_tidy(&self.cache, now, entry, 0)
             self.release()
             return MISSING
         self.hits += 1
         self.hit(entry)
         value = <object>self.cache.table.entries[entry].value
-        self.observe(probe.hash)
+        self.observe(probe.hash, "request")
         return value
 
     cdef inline object glance(self, const Probe *probe):
+        self.observe(probe.hash, "peek")
         if alru_table_first(&self.cache.table, probe.hash) == ALRU_NONE:
             return MISSING
-        cdef double now = self.now()
+        cdef alru_id entry = self.find_live(probe, self.now())
+        return MISSING if entry == ALRU_NONE else <object>self.cache.table.entries[entry].value
+
+    cdef inline int64_t find_live(self, const Probe *probe, double now) except -1:
         cdef int64_t entry = search(&self.cache, probe)
-        if entry <= ALRU_NONE or alru_expiry_is_over(&self.cache.expiry, entry, now):
-            return MISSING
-        return <object>self.cache.table.entries[entry].value
+        if entry <= ALRU_NONE or alru_is_expired(&self.cache, entry, now):
+            return ALRU_NONE
+        return entry
 
     cdef Py_ssize_t count_live(self) except -1:
-        if self.cache.expiry.lifetimes != NULL:
-            alru_lapse(&self.cache, self.now())
-        return self.cache.count - self.cache.expiry.lapsed
+        if not alru_can_expire(&self.cache):
+            return self.cache.count
+        return alru_live_size(&self.cache, self.now()).count
 
     cdef Snapshot snapshot(self):
         cdef Snapshot snapshot = Snapshot()
@@ -125,12 +144,17 @@ cdef class Store(Invalidations):
         cdef Probe probe = probe_for(key, key_hash)
         return or_default(self.glance(&probe), default)
 
+    def remaining(self, key, Py_hash_t key_hash):
+        cdef Probe probe = probe_for(key, key_hash)
+        if alru_table_first(&self.cache.table, key_hash) == ALRU_NONE:
+            return 0.0
+        cdef double now = self.now()
+        cdef alru_id entry = self.find_live(&probe, now)
+        return 0.0 if entry == ALRU_NONE else alru_deadline(&self.cache, entry) - now
+
     def size(self):
-        cdef Py_ssize_t count = self.count_live()
-        cdef double weight = count
-        if count and self.cache.weights != NULL:
-            weight = max(self.cache.weight - self.cache.lapsed_weight, 0.0)
-        return count, weight
+        cdef alru_size live = alru_live_size(&self.cache, self.now())
+        return live.count, live.weight
 
     def dump(self):
         cdef double numbers[ALRU_POLICY_NUMBERS]
@@ -150,50 +174,94 @@ cdef class Store(Invalidations):
     # Writing
 
     cdef object write(
-        self, key, Py_hash_t key_hash, value, double ttl, Write mode, uint64_t began
+        self, key, Py_hash_t key_hash, value, double ttl, Write mode, uint64_t basis
     ):
-        """Return the value that the key now has, or MISSING."""
+        """Return the value that the key now has, or MISSING.
+
+        `basis` is the epoch at which a fill began, or the version that a refill replaces.
+        """
         cdef Probe probe = probe_for(key, key_hash)
         cdef alru_terms terms
+        cdef bint is_wanted = True
+        if ttl == ASK_TTL_OF:
+            ttl = _checks.check_returned_ttl(self.ttl_of(key, value))
+            is_wanted = ttl > 0
         terms.ttl = ttl
-        terms.weight = 1 if self.getsizeof is None else self.weigh(value)
-        terms.now = self.read_timer() if ttl < INFINITY else self.now()
+        terms.weight = self.weigh(value) if is_wanted and self.getsizeof is not None else 1
+        terms.now = self.read_timer() if min(ttl, self.refresh) < INFINITY else self.now()
         cdef int64_t entry = search(&self.cache, &probe)
 
-        if self.is_too_large(terms.weight):
+        if is_wanted and self.is_too_large(terms.weight):
             if mode == FILL:
                 return MISSING
-            raise _checks.too_large(terms.weight, self.cache.capacity)
-        if mode != FILL:
+            if mode != REFILL:
+                raise _checks.too_large(terms.weight, self.cache.capacity)
+            is_wanted = False
+        if self.refresh < INFINITY:
+            reserve_refreshes(&self.refreshes, self.cache.table.used + 1)
+        if mode == OVERWRITE or mode == ADD:
             self.revoke(key_hash)
-        elif began != self.epoch and not self.holds_good(key_hash, began):
+        elif mode == FILL and basis != self.epoch and not self.holds_good(key_hash, basis):
             return MISSING
-        if self.cache.expiry.lifetimes != NULL or entry == UNSETTLED:
-            entry = self.tidy(entry, key_hash, terms.now)
-
-        cdef alru_outcome outcome = ALRU_STORED
-        if entry == ALRU_NONE:
-            outcome = alru_insert(&self.cache, key_hash, <void *>key, <void *>value, &terms)
-            if outcome == ALRU_STORED:
-                Py_INCREF(key)
-                Py_INCREF(value)
-        elif mode != OVERWRITE:
-            held = <object>self.cache.table.entries[entry].value
+        cdef bint is_settled = entry != UNSETTLED
+        entry = max(entry, 0)
+        if alru_can_expire(&self.cache):
+            entry = alru_tidy(&self.cache, terms.now, entry, terms.weight)
+        if mode == REFILL and not self.has_version(entry, basis):
             self.release()
-            return held
-        elif alru_renew(&self.cache, entry, &terms):
-            replaced = <object>self.cache.table.entries[entry].value  # until we return
-            Py_DECREF(replaced)
-            Py_INCREF(value)
-            self.cache.table.entries[entry].value = <void *>value
-        else:
-            outcome = ALRU_NO_MEMORY
+            return MISSING
+        if not is_settled:
+            self.sweep(terms.now)
+            self.discard_rivals(key_hash)
+
+        cdef alru_outcome outcome = ALRU_REFUSED
+        if entry != ALRU_NONE:
+            held = <object>self.cache.table.entries[entry].value  # until we return
+            if mode == ADD or mode == FILL:
+                self.release()
+                return held
+            if is_wanted:
+                outcome = self.replace(entry, value, &terms)
+            else:  # the old value is outdated all the same
+                self.drop(entry, <object>self.cache.table.entries[entry].key, held)
+        elif is_wanted:
+            outcome = self.insert(key, key_hash, value, &terms)
 
         self.release()
         if outcome == ALRU_NO_MEMORY:
             raise MemoryError
-        self.observe(key_hash)
+        if mode != REFILL:
+            self.observe(key_hash, "assign" if mode == OVERWRITE else "request")
         return value if outcome == ALRU_STORED else MISSING
+
+    cdef inline alru_outcome insert(
+        self, key, Py_hash_t key_hash, value, const alru_terms *terms
+    ) noexcept:
+        cdef alru_outcome outcome = alru_insert(
+            &self.cache, key_hash, <void *>key, <void *>value, terms
+        )
+        if outcome == ALRU_STORED:
+            Py_INCREF(key)
+            Py_INCREF(value)
+            if self.refresh < INFINITY and terms.ttl > 0:  # the newest of its hash is first
+                self.mark_fresh(alru_table_first(&self.cache.table, key_hash), terms.now)
+        return outcome
+
+    cdef inline alru_outcome replace(
+        self, alru_id entry, value, const alru_terms *terms
+    ) noexcept:
+        """Overwrite an entry, whose old value the caller holds."""
+        if not alru_renew(&self.cache, entry, terms):
+            return ALRU_NO_MEMORY
+        Py_XDECREF(<PyObject *>self.cache.table.entries[entry].value)
+        self.cache.table.entries[entry].value = Py_NewRef(<PyObject *>value)
+        if self.refresh < INFINITY:
+            self.mark_fresh(entry, terms.now)
+        return ALRU_STORED
+
+    cdef inline void mark_fresh(self, alru_id entry, double now) noexcept:
+        self.refreshes.versions += 1
+        self.refreshes.by_slot[entry] = Freshness(now + self.refresh, self.refreshes.versions)
 
     cdef double weigh(self, value) except -1:
         weight = self.getsizeof(value)
@@ -208,23 +276,17 @@ cdef class Store(Invalidations):
             return weight == INFINITY
         return weight > <double>self.cache.capacity
 
-    cdef alru_id tidy(self, int64_t entry, Py_hash_t key_hash, double now) noexcept:
-        """Sweep before a write, and return the searched entry if it is still there."""
-        cdef bint is_live = entry > ALRU_NONE and not alru_expiry_is_over(
-            &self.cache.expiry, entry, now
-        )
-        self.sweep(now)
-        if entry == UNSETTLED:  # any of these may be the key
-            while alru_table_first(&self.cache.table, key_hash) != ALRU_NONE:
-                alru_discard(&self.cache, alru_table_first(&self.cache.table, key_hash))
-        return entry if is_live else ALRU_NONE
+    cdef void discard_rivals(self, Py_hash_t key_hash) noexcept:
+        """After a search has given up, any entry with the key's hash may be the key."""
+        while alru_table_first(&self.cache.table, key_hash) != ALRU_NONE:
+            alru_discard(&self.cache, alru_table_first(&self.cache.table, key_hash))
 
     cdef object remove(self, key, Py_hash_t key_hash):
         cdef Probe probe = probe_for(key, key_hash)
         cdef double now = self.now()
         cdef int64_t found = search(&self.cache, &probe)
         self.revoke(key_hash)
-        cdef alru_id entry = self.tidy(max(found, 0), key_hash, now)
+        cdef alru_id entry = alru_tidy(&self.cache, now, max(found, 0), 0)
         if entry == ALRU_NONE:
             self.release()
             return MISSING
@@ -239,9 +301,6 @@ cdef class Store(Invalidations):
         Py_DECREF(key)
         Py_DECREF(value)
         return self.release()
-
-    def put(self, key, Py_hash_t key_hash, value, double ttl):
-        return self.write(key, key_hash, value, ttl, OVERWRITE, 0) is not MISSING
 
     def add(self, key, Py_hash_t key_hash, value):
         held = self.write(key, key_hash, value, self.ttl, ADD, 0)
@@ -293,6 +352,7 @@ cdef class Store(Invalidations):
         cdef alru_cache detached = self.cache
         fresh.version = detached.version + 1
         self.cache = fresh
+        free_refreshes(&self.refreshes)
         self.revoke_all()
         release_cache(detached)
 
@@ -324,10 +384,45 @@ cdef class Store(Invalidations):
             Py_INCREF(value)
         return True
 
+    # Refreshing an old value
+
+    cdef uint64_t claim(self, const Probe *probe) except? 0:
+        cdef double now = self.read_timer()
+        cdef Freshness *freshness = self.freshness_of(self.find_live(probe, now))
+        if freshness == NULL or freshness.due > now:
+            return 0
+        freshness.due = now + self.refresh
+        return freshness.version
+
+    cdef inline Freshness *freshness_of(self, alru_id entry) noexcept:
+        """NULL if there is no such entry, or the store does not refresh."""
+        if entry == ALRU_NONE or entry >= self.refreshes.slots:
+            return NULL
+        return &self.refreshes.by_slot[entry]
+
+    cdef inline bint has_version(self, alru_id entry, uint64_t version) noexcept:
+        cdef Freshness *freshness = self.freshness_of(entry)
+        return freshness != NULL and freshness.version == version
+
+    def claim_refresh(self, key, Py_hash_t key_hash):
+        cdef Probe probe = probe_for(key, key_hash)
+        return self.claim(&probe)
+
+    def postpone_refresh(self, key, Py_hash_t key_hash, uint64_t version):
+        cdef Probe probe = probe_for(key, key_hash)
+        cdef double now = self.read_timer()
+        cdef alru_id entry = self.find_live(&probe, now)
+        if self.has_version(entry, version):
+            self.freshness_of(entry).due = now + self.refresh
+
+    def refill(self, key, Py_hash_t key_hash, value, uint64_t version):
+        self.write(key, key_hash, value, self.ttl, REFILL, version)
+
     # Statistics
 
-    def count_hit(self):
+    def count_hit(self, Py_hash_t key_hash):
         self.hits += 1
+        self.observe(key_hash, "request")
 
     def count_miss(self):
         self.misses += 1
@@ -354,18 +449,21 @@ cdef class Store(Invalidations):
 
     cdef inline double now(self) except? -1:
         """The time, or one before every deadline if nothing can expire."""
-        return -INFINITY if self.cache.expiry.lifetimes == NULL else self.read_timer()
+        return self.read_timer() if alru_can_expire(&self.cache) else -INFINITY
+
+    cdef inline bint reads_system_clock(self) noexcept:
+        return self.timer is None and alru_is_unpatched(TIME, MONOTONIC)
 
     cdef double read_timer(self) except? -1:
-        if self.timer is MONOTONIC:
+        if self.reads_system_clock():
             return alru_monotonic()
-        now = self.timer()
+        now = time.monotonic() if self.timer is None else self.timer()
         if type(now) is float and -INFINITY < <double>now < INFINITY:
             return now
         return _checks.check_time(now)
 
     cdef inline void sweep(self, double now) noexcept:
-        if self.cache.expiry.lifetimes != NULL:
+        if alru_can_expire(&self.cache):
             alru_sweep(&self.cache, now)
 
     cdef inline int release(self) except -1:
@@ -379,8 +477,8 @@ cdef class Store(Invalidations):
             release_dropped(&self.cache, self.drop_counts, self.on_evict, None)
         return 0
 
-    cdef inline int observe(self, Py_hash_t key_hash) except -1:
+    cdef inline int observe(self, Py_hash_t key_hash, str access) except -1:
         if self.observer is not None:
             observer = self.observer
-            observer(key_hash)
+            observer(key_hash, access)
         return 0

@@ -2,84 +2,69 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
+from alru._base.calls import Function, FunctionMemo, MethodMemo, is_coroutine
 from alru._base.checks import NO_INSTANCE
-from alru._base.keys import BARE_KEYS, MISSING, length, make_key
-from alru._base.store import Load
-from alru._memoize.bound import MethodDescriptor
-from alru.reference.store import Store
+from alru._base.keys import BARE_KEYS, length, make_key
 
-Function = Callable[..., Any]
+_MISSING: Any = object()
 
 
-def _wrap(
-    function: Function,
-    shared: Store | None,
-    locate: Any,
-    typed: bool,
-    key: Function | None,
-    load: Load | None,
-) -> Function:
-    """One frame for each call, so that recursion goes as deep as with functools."""
-    is_elaborate = typed or key is not None
+def memoize(memo: FunctionMemo) -> Any:
+    """Return the memo's function behind its store."""
+    return _wrap(memo, is_method=False)
+
+
+def memoize_method(memo: MethodMemo) -> Any:
+    """Return the memo's function behind the store of its first argument."""
+    return _wrap(memo, is_method=True)
+
+
+def _wrap(memo: Any, is_method: bool) -> Function:
+    """One frame for each call, so that recursion goes as deep as with functools.
+
+    dill and cloudpickle copy this closure, so it reaches all state through `memo`.
+    """
+    is_elaborate = memo.typed or memo.key is not None
+    refreshes = memo.refreshes
 
     def cached(*args: Any, **kwargs: Any) -> Any:
-        if shared is not None:
-            store, keyed = shared, args
+        if not is_method:
+            store, keyed = memo.store, args
         elif args:
-            store, keyed = locate(args[0]), args[1:] if key is None else args
+            store = memo.stores.locate(args[0])
+            keyed = args[1:] if memo.key is None else args
         else:
             raise TypeError(NO_INSTANCE)
-        if load is None and store.core.capacity == 0:  # as in functools, no hashing
+        if store.plan.capacity == 0 and memo.loader.bypass is not None:
             store.count_miss()
-            return function(*args, **kwargs)
+            return memo.loader.bypass(*args, **kwargs)
         if kwargs or is_elaborate:
-            call_key = make_key(keyed, kwargs, typed, key)
+            key = make_key(keyed, kwargs, memo.typed, memo.key, memo.keywords)
         elif length(keyed) == 1 and type(keyed[0]) in BARE_KEYS:  # the same, but faster
-            call_key = keyed[0]
+            key = keyed[0]
         else:
-            call_key = keyed
-        key_hash = hash(call_key)
-        value = store.lookup(call_key, key_hash, MISSING)
-        if value is not MISSING:
+            key = keyed
+        key_hash = hash(key)
+        value = store.lookup(key, key_hash, _MISSING)
+        if value is not _MISSING:
+            if refreshes and (version := store.claim_refresh(key, key_hash)):
+                return memo.loader.refresh(
+                    store, key, key_hash, args, kwargs, value, version
+                )
             return value
-        if load is not None:
-            return load(store, call_key, key_hash, args, kwargs)
+        if not memo.loader.is_plain:
+            return memo.loader.load(store, key, key_hash, args, kwargs)
         store.count_miss()
         began = store.begin_load()
         try:
-            value = function(*args, **kwargs)
-            store.fill(call_key, key_hash, value, began)
+            value = memo.function(*args, **kwargs)
+            if is_coroutine(value):
+                return memo.loader.adopt(store, key, key_hash, value)
+            store.fill(key, key_hash, value, began)
         finally:
             store.end_load()
         return value
 
     return cached
-
-
-def memoize(
-    function: Function,
-    store: Store,
-    typed: bool,
-    key: Function | None,
-    load: Load | None,
-) -> Any:
-    """Return `function` behind `store`."""
-    return _wrap(function, store, None, typed, key, load)
-
-
-def memoize_method(
-    function: Function,
-    attribute: str,
-    locate: Callable[[Any], Store],
-    typed: bool,
-    key: Function | None,
-    load: Load | None,
-) -> Any:
-    """Return a descriptor for `function` behind the store that `locate` finds.
-
-    The extension saves that call by looking in the instance's `attribute` first.
-    """
-    return MethodDescriptor(_wrap(function, None, locate, typed, key, load))

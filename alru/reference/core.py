@@ -69,8 +69,9 @@ class Core:
         if expiry:
             expiry.start(entry, now, ttl)
         if self.weighted:
-            self.weight += weight - entry.weight
-            entry.weight = weight
+            old_weight, entry.weight = entry.weight, weight
+            self.weight += weight - old_weight
+            self.policy.reweigh(entry, old_weight)
             self._shed_weight(entry)
 
     def remove(self, entry: Entry) -> None:
@@ -97,7 +98,23 @@ class Core:
                 self.discard(last)
         self.policy.configure(plan)
 
-    def lapse(self, now: float) -> int:
+    def live_size(self, now: float) -> tuple[int, float]:
+        """The number and the weight of the entries that have not expired."""
+        count = self.count - self._lapse(now)
+        return count, max(self.weight - self.lapsed_weight, 0.0) if count else 0.0
+
+    def tidy(self, now: float, found: Entry | None, weight: float) -> Entry | None:
+        """Drop expired entries before a request: `found` if it is one, and at least as
+        many as make room for `weight` more. Return `found` if it is live."""
+        is_live = found is not None and found.deadline > now
+        self.sweep(now)
+        return found if is_live else None
+
+    def slide(self, entry: Entry, now: float) -> None:
+        """Restart a live entry's lifetime."""
+        entry.deadline = max(entry.deadline, now + entry.ttl)
+
+    def _lapse(self, now: float) -> int:
         """Count the expired entries, and their weight, without removing any."""
         if not self.expiry:
             return 0
@@ -108,7 +125,7 @@ class Core:
     def sweep(self, now: float) -> None:
         """Drop every expired entry."""
         if self.expiry:
-            for _ in range(self.lapse(now)):
+            for _ in range(self._lapse(now)):
                 entry = self.expiry.lapsed.popleft()
                 self.policy.remove(entry)
                 self._drop(entry, EXPIRED)

@@ -9,7 +9,18 @@ from typing import Any
 class Entry:
     """Entries compare by identity, so holding them in a dict runs no user code."""
 
-    __slots__ = ("alarm", "deadline", "hash", "key", "mark", "ttl", "value", "weight")
+    __slots__ = (
+        "alarm",
+        "deadline",
+        "hash",
+        "key",
+        "mark",
+        "refresh_at",
+        "ttl",
+        "value",
+        "version",
+        "weight",
+    )
 
     def __init__(self, key_hash: int, key: Any, value: Any, weight: float = 1) -> None:
         self.hash = key_hash  # signed, as `hash` returns it
@@ -20,3 +31,5 @@ class Entry:
         self.deadline = inf  # -inf once lapsed
         self.ttl = inf  # what a sliding hit grants again
         self.alarm: int | None = None  # the order number of its alarm
+        self.refresh_at = inf
+        self.version = 0  # tells its value from others, in a store that refreshes

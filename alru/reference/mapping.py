@@ -3,23 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import MutableMapping
+from types import EllipsisType
 from typing import TYPE_CHECKING, Any, TypeVar, overload
 
 from alru._base.checks import ALREADY_INITIALISED, NOT_INITIALISED, check_ttl
-from alru._base.keys import MISSING
 from alru.reference.store import Store
 
 if TYPE_CHECKING:
     from datetime import timedelta
-    from types import EllipsisType
 
 K = TypeVar("K")
 V = TypeVar("V")
 T = TypeVar("T")
 
+_MISSING: Any = object()
 
-# The forward references leave this a plain ABC at run time, as the extension's is.
-class MappingBase(MutableMapping["K", "V"]):
+
+class MappingBase(MutableMapping[K, V]):
     __slots__ = ("__store",)
 
     def _alru_attach(self, store: Store) -> None:
@@ -36,29 +36,28 @@ class MappingBase(MutableMapping["K", "V"]):
 
     def __request(self, key: K) -> V:
         store = self._alru_store
-        value: V = store.lookup(key, hash(key), MISSING)
-        if value is MISSING:
+        value: V = store.lookup(key, hash(key), _MISSING)
+        if value is _MISSING:
             store.count_miss()
         return value
 
     def __getitem__(self, key: K) -> V:
         value = self.__request(key)
-        return self.__missing__(key) if value is MISSING else value
+        return self.__missing__(key) if value is _MISSING else value
 
     def __missing__(self, key: K) -> V:
         """Called by `cache[key]` for an absent key; a subclass may return a value."""
         raise KeyError(key)
 
     def __setitem__(self, key: K, value: V) -> None:
-        store = self._alru_store
-        store.put(key, hash(key), value, store.ttl)
+        self._alru_store.put(key, hash(key), value, None)
 
     def __delitem__(self, key: K) -> None:
-        if self._alru_store.take(key, hash(key), MISSING) is MISSING:
+        if self._alru_store.take(key, hash(key), _MISSING) is _MISSING:
             raise KeyError(key)
 
     def __contains__(self, key: object) -> bool:
-        return self._alru_store.peek(key, hash(key), MISSING) is not MISSING
+        return self._alru_store.peek(key, hash(key), _MISSING) is not _MISSING
 
     def __len__(self) -> int:
         return self._alru_store.size()[0]
@@ -72,7 +71,7 @@ class MappingBase(MutableMapping["K", "V"]):
     def get(self, key: K, default: Any = None) -> Any:
         """Return the value of `key`, or `default`. Counts as a hit or a miss."""
         value = self.__request(key)
-        return default if value is MISSING else value
+        return default if value is _MISSING else value
 
     @overload
     def peek(self, key: K, default: None = None) -> V | None: ...
@@ -80,8 +79,8 @@ class MappingBase(MutableMapping["K", "V"]):
     def peek(self, key: K, default: T) -> V | T: ...
     def peek(self, key: K, default: Any = None) -> Any:
         """Like `get`, but unseen by the policy and the statistics."""
-        value = self._alru_store.peek(key, hash(key), MISSING)
-        return default if value is MISSING else value
+        value = self._alru_store.peek(key, hash(key), _MISSING)
+        return default if value is _MISSING else value
 
     def set(
         self, key: K, value: V, ttl: float | timedelta | EllipsisType | None = ...
@@ -91,7 +90,7 @@ class MappingBase(MutableMapping["K", "V"]):
         `ttl` overrides the cache's own for this entry, and None means no expiry.
         """
         store = self._alru_store
-        lifetime = store.ttl if ttl is ... else check_ttl(ttl)
+        lifetime = None if ttl is ... else check_ttl(ttl)
         return store.put(key, hash(key), value, lifetime)
 
     @overload
@@ -100,11 +99,11 @@ class MappingBase(MutableMapping["K", "V"]):
     def pop(self, key: K, default: V) -> V: ...
     @overload
     def pop(self, key: K, default: T) -> V | T: ...
-    def pop(self, key: K, default: Any = MISSING) -> Any:
+    def pop(self, key: K, default: Any = _MISSING) -> Any:
         """Remove `key` and return its value, or `default` if that is given."""
-        value = self._alru_store.take(key, hash(key), MISSING)
-        if value is not MISSING:
+        value = self._alru_store.take(key, hash(key), _MISSING)
+        if value is not _MISSING:
             return value
-        if default is MISSING:
+        if default is _MISSING:
             raise KeyError(key)
         return default

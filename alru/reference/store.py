@@ -6,65 +6,58 @@ comparisons), make the change in one atomic step, and only then release what lef
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Sequence
+from enum import Enum, auto
 from functools import partial
 from math import inf
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 from alru._base import lock
-from alru._base.checks import check_time, check_weight, too_large
-from alru._base.evictions import EXPIRED, notify
-from alru._base.keys import MISSING, length
+from alru._base.checks import check_returned_ttl, check_time, check_weight, too_large
+from alru._base.evictions import EXPIRED, Dropped, notify
+from alru._base.keys import length
 from alru._base.plan import POLICY_NUMBERS, Plan
-from alru._base.store import Row
+from alru._base.store import Access, Features, Observer, Row
 from alru.reference.core import Core
 from alru.reference.entry import Entry
 from alru.reference.invalidations import Invalidations
 from alru.reference.search import Bucket, search
 from alru.reference.transaction import InterruptingError, Transactional
 
-if TYPE_CHECKING:
-    from alru._base.evictions import Dropped, OnEvict
-
 T = TypeVar("T")
 
+_MISSING: Any = object()
 _STALE: Any = object()  # the bucket changed between the search and the step
 _TOO_LARGE: Any = object()
 
 _PLAIN = (int, str)  # comparing these runs no user's code
 
 
-class Store(Transactional, Invalidations):
-    """What a `Cache` and a cached function are built on."""
+class Write(Enum):
+    OVERWRITE = auto()  # cache[key] = value
+    ADD = auto()  # leaves a key that is there alone
+    FILL = auto()  # as ADD, and drops a value that is stale or too large
+    REFILL = auto()  # replaces one version of a value, and nothing else
 
-    def __init__(
-        self,
-        plan: Plan,
-        ttl: float,
-        sliding: bool,
-        getsizeof: Callable[[Any], float] | None,
-        on_evict: OnEvict | None,
-        timer: Callable[[], float],
-    ) -> None:
-        Transactional.__init__(self, Core(plan, weighted=getsizeof is not None))
+
+class Store(Transactional, Invalidations):
+    """Implements `alru._base.store.Store`, which documents each method."""
+
+    def __init__(self, plan: Plan, features: Features) -> None:
+        Transactional.__init__(self, Core(plan, features.getsizeof is not None))
         Invalidations.__init__(self)
-        self.ttl = ttl
-        self.sliding = sliding
-        self.getsizeof = getsizeof
-        self.on_evict = on_evict
-        self.timer = timer
-        self.observer: Callable[[int], object] | None = None  # sees each request's hash
-        self.owner: object = None  # the instance of a cached method, weakly if possible
+        self.plan = plan
+        self.features = features
+        self.observer: Observer | None = None
+        self.owner: object = None
         self.flights: dict[Any, Any] = {}
         self._hits = self._misses = self._evictions = self._expirations = 0
+        self._versions = 0  # how many values have been stored, if it refreshes
 
     def __reduce__(self) -> tuple[Any, ...]:
         """An instance's cached results stay out of its pickles and deep copies."""
         return type(None), ()
-
-    @property
-    def plan(self) -> Plan:
-        return self.core.plan
 
     # Reading
 
@@ -79,7 +72,7 @@ class Store(Transactional, Invalidations):
         ):
             return self._lookup_in_full(key, key_hash, default)
         # `atomically`, cut down for speed to the commonest step. It releases nothing.
-        value = MISSING
+        value = _MISSING
         with lock.current:
             is_plain = not (self.busy or self.damaged or core.expiry or self.observer)
             if is_plain and self.core.index.get(key_hash) is bucket:
@@ -94,7 +87,7 @@ class Store(Transactional, Invalidations):
         if self.deferred:
             self.run_deferred()
         return (
-            self._lookup_in_full(key, key_hash, default) if value is MISSING else value
+            self._lookup_in_full(key, key_hash, default) if value is _MISSING else value
         )
 
     def _lookup_in_full(self, key: Any, key_hash: int, default: Any) -> Any:
@@ -102,50 +95,51 @@ class Store(Transactional, Invalidations):
         try:
             value = self._change(key, key_hash, self._hit, now)
         except InterruptingError:
-            return self.peek(key, key_hash, default)
-        if value is MISSING:
+            return self._find(key, key_hash, default)[0]
+        if value is _MISSING:
             return default
-        if self.observer is not None:
-            self.observer(key_hash)
+        self._observe(key_hash, "request")
         return value
 
     def _hit(self, entry: Entry | None, _: Bucket | None, now: float) -> Any:
         if entry is None:
-            return MISSING
+            return _MISSING
         if entry.deadline <= now:
-            self.core.sweep(now)
-            return MISSING
+            self.core.tidy(now, entry, 0)
+            return _MISSING
         self._hits += 1
         self.core.policy.hit(entry)
-        if self.sliding and now + entry.ttl > entry.deadline:
-            entry.deadline = now + entry.ttl
+        if self.features.sliding:
+            self.core.slide(entry, now)
         return entry.value
 
     def peek(self, key: Any, key_hash: int, default: Any) -> Any:
+        self._observe(key_hash, "peek")
+        return self._find(key, key_hash, default)[0]
+
+    def remaining(self, key: Any, key_hash: int) -> float:
+        return self._find(key, key_hash, None)[1]
+
+    def _find(self, key: Any, key_hash: int, default: Any) -> tuple[Any, float]:
+        """The value and the time that it has left, or `default` and 0."""
         if key_hash not in self.core.index or self.deferred:
-            return default
+            return default, 0.0
         now = self._now()
         entry, _ = search(self, key, key_hash)
         with lock.current:
-            return entry.value if entry and entry.deadline > now else default
+            if entry is None or entry.deadline <= now:
+                return default, 0.0
+            return entry.value, entry.deadline - now
 
     def size(self) -> tuple[int, float]:
-        """The number and the weight of the live entries."""
         now = self._now()
-
-        def measure() -> tuple[int, float]:
-            core = self.core
-            count = core.count - core.lapse(now)
-            return count, max(core.weight - core.lapsed_weight, 0.0) if count else 0.0
-
         try:
-            return self._step(measure)
+            return self._step(lambda: self.core.live_size(now))
         except InterruptingError:
             weights = [e.weight for e in self.core.entries() if e.deadline > now]
             return length(weights), sum(weights, 0.0)
 
     def dump(self) -> tuple[Plan, list[float], list[Row]]:
-        """The plan, the policy's numbers, and the live entries in its order."""
         now = self._now()
 
         def copy(list_entries: Callable[[], list[Entry]]) -> Any:
@@ -173,73 +167,91 @@ class Store(Transactional, Invalidations):
 
     # Writing
 
-    def put(self, key: Any, key_hash: int, value: Any, ttl: float) -> bool:
-        """Store or overwrite; False if the policy declines the key."""
-        return self._store(key, key_hash, value, ttl, overwrite=True) is not MISSING
+    def put(self, key: Any, key_hash: int, value: Any, ttl: float | None) -> bool:
+        """Store or overwrite; False if the key is declined. None is the store's ttl."""
+        return self._write(key, key_hash, value, ttl, Write.OVERWRITE) is not _MISSING
 
     def add(self, key: Any, key_hash: int, value: Any) -> Any:
-        """Store unless the key is there; return the value that it has."""
-        held = self._store(key, key_hash, value, self.ttl, overwrite=False)
-        return value if held is MISSING else held
+        held = self._write(key, key_hash, value, None, Write.ADD)
+        return value if held is _MISSING else held
 
     def fill(self, key: Any, key_hash: int, value: Any, began: int) -> None:
-        """Store a computed value, unless it is late, stale or too large."""
-        self._store(key, key_hash, value, self.ttl, overwrite=False, began=began)
+        self._write(key, key_hash, value, None, Write.FILL, began)
 
-    def _store(
+    def _write(
         self,
         key: Any,
         key_hash: int,
         value: Any,
-        ttl: float,
-        overwrite: bool,
-        began: int | None = None,
+        ttl: float | None,
+        mode: Write,
+        basis: int = 0,
     ) -> Any:
-        """Return the value that the key now has, or MISSING."""
-        weight = 1.0 if self.getsizeof is None else check_weight(self.getsizeof(value))
-        now = check_time(self.timer()) if ttl < inf else self._now()
-        requested = False
+        """Return the value that the key now has, or _MISSING.
+
+        `basis` is the epoch at which a fill began, or the version that a refill needs.
+        """
+        features = self.features
+        is_computed = mode is Write.FILL or mode is Write.REFILL
+        is_wanted, lifetime = True, features.ttl if ttl is None else ttl
+        if ttl is None and features.ttl_of is not None:
+            lifetime = check_returned_ttl(features.ttl_of(key, value))
+            is_wanted = lifetime > 0
+        weight = 1.0
+        if is_wanted and features.getsizeof is not None:
+            weight = check_weight(features.getsizeof(value))
+        is_timed = lifetime < inf or features.refresh < inf
+        now = self._read_timer() if is_timed else self._now()
+        is_request = False
+        replaced: list[Any] = []  # keeps an old value's finalizer out of the step
 
         def step(entry: Entry | None, bucket: Bucket | None) -> Any:
-            nonlocal requested
+            nonlocal is_request
             core = self.core
-            if weight == inf or core.exceeds_capacity(weight):
-                return _TOO_LARGE
-            if began is None:
+            fits = weight < inf and not core.exceeds_capacity(weight)
+            if is_wanted and not fits and mode is not Write.REFILL:
+                return _MISSING if is_computed else _TOO_LARGE
+            if not is_computed:
                 self.revoke(key_hash)
-            elif not self.is_current(key_hash, began):
-                return MISSING
-            if entry and entry.deadline <= now:
-                entry = None
-            core.sweep(now)
+            elif mode is Write.FILL and not self.is_current(key_hash, basis):
+                return _MISSING
+            entry = core.tidy(now, entry, weight)
+            if mode is Write.REFILL and (entry is None or entry.version != basis):
+                return _MISSING
             if bucket is None:  # the search gave up, so any of these may be the key
+                core.sweep(now)
                 for rival in core.index.get(key_hash, ()):
                     core.discard(rival)
-            if entry and not overwrite:
+            if entry and (mode is Write.ADD or mode is Write.FILL):
                 return entry.value
-            requested = True
+            is_request = mode is not Write.REFILL
+            if not (is_wanted and fits):  # the old value is outdated all the same
+                if entry:
+                    replaced.append(entry)
+                    core.remove(entry)
+                return _MISSING
             if entry is None:
-                stored = core.insert(Entry(key_hash, key, value, weight), now, ttl)
-                return value if stored else MISSING
-            replaced.append(entry.value)
-            entry.value = value
-            core.renew(entry, weight, now, ttl)
+                entry = Entry(key_hash, key, value, weight)
+                if not core.insert(entry, now, lifetime):
+                    return _MISSING
+            else:
+                replaced.append(entry.value)
+                entry.value = value
+                core.renew(entry, weight, now, lifetime)
+            self._mark_fresh(entry, now)
             return value
 
-        replaced: list[Any] = []  # keeps an old value's finalizer out of the step
         try:
             held = self._change(key, key_hash, step)
         except InterruptingError:
-            if began is None:
-                again = partial(self._store, key, key_hash, value, ttl, overwrite)
+            if not is_computed:
+                again = partial(self._write, key, key_hash, value, ttl, mode)
                 self.deferred.append(again)
             return value
         if held is _TOO_LARGE:
-            if began is None:
-                raise too_large(weight, self.core.capacity)
-            return MISSING
-        if requested and self.observer is not None:
-            self.observer(key_hash)
+            raise too_large(weight, self.core.capacity)
+        if is_request:
+            self._observe(key_hash, "assign" if mode is Write.OVERWRITE else "request")
         return held
 
     def take(self, key: Any, key_hash: int, default: Any) -> Any:
@@ -247,9 +259,8 @@ class Store(Transactional, Invalidations):
 
         def step(entry: Entry | None, _: Bucket | None) -> Any:
             self.revoke(key_hash)
-            is_live = entry is not None and entry.deadline > now
-            self.core.sweep(now)
-            if entry is None or not is_live:
+            entry = self.core.tidy(now, entry, 0)
+            if entry is None:
                 return default
             self.core.remove(entry)
             return entry.value
@@ -257,7 +268,7 @@ class Store(Transactional, Invalidations):
         try:
             return self._change(key, key_hash, step)
         except InterruptingError:
-            value = self.peek(key, key_hash, default)
+            value, _ = self._find(key, key_hash, default)
             self.deferred.append(partial(self.take, key, key_hash, None))
             return value
 
@@ -282,7 +293,6 @@ class Store(Transactional, Invalidations):
         return (victim.key, victim.value) if victim else None
 
     def expire(self) -> list[tuple[Any, Any]]:
-        """Remove the expired entries and return them."""
         now = self._now()
 
         def step() -> list[tuple[Any, Any]]:
@@ -296,6 +306,7 @@ class Store(Transactional, Invalidations):
 
         def step() -> None:
             self.core.sweep(now)
+            self.plan = plan
             self.core.resize(plan)
 
         self._step_or_defer(step)
@@ -309,9 +320,8 @@ class Store(Transactional, Invalidations):
         self._step_or_defer(step)
 
     def load(self, numbers: Sequence[float], rows: Sequence[Row]) -> bool:
-        """Fill a new store from a dump; False if the rows contradict each other."""
         self.core.policy.load(numbers)
-        now = check_time(self.timer()) if any(row[5] < inf for row in rows) else -inf
+        now = self._read_timer() if any(row[5] < inf for row in rows) else -inf
 
         def step(rival: Entry | None, bucket: Bucket | None, entry: Entry) -> bool:
             return rival is None and bucket is not None and self.core.restore(entry)
@@ -325,11 +335,39 @@ class Store(Transactional, Invalidations):
                 return False
         return True
 
+    # Refreshing an old value
+
+    def claim_refresh(self, key: Any, key_hash: int) -> int:
+        now = self._read_timer()
+        entry, _ = search(self, key, key_hash)
+        with lock.current:
+            if entry is None or not entry.refresh_at <= now < entry.deadline:
+                return 0
+            entry.refresh_at = now + self.features.refresh
+            return entry.version
+
+    def postpone_refresh(self, key: Any, key_hash: int, version: int) -> None:
+        now = self._read_timer()
+        entry, _ = search(self, key, key_hash)
+        with lock.current:
+            if entry is not None and entry.version == version:
+                entry.refresh_at = now + self.features.refresh
+
+    def refill(self, key: Any, key_hash: int, value: Any, version: int) -> None:
+        self._write(key, key_hash, value, None, Write.REFILL, version)
+
+    def _mark_fresh(self, entry: Entry, now: float) -> None:
+        if self.features.refresh < inf:
+            self._versions += 1
+            entry.version = self._versions
+            entry.refresh_at = now + self.features.refresh
+
     # Statistics
 
-    def count_hit(self) -> None:
+    def count_hit(self, key_hash: int) -> None:
         with lock.current:
             self._hits += 1
+        self._observe(key_hash, "request")
 
     def count_miss(self) -> None:
         with lock.current:
@@ -344,14 +382,22 @@ class Store(Transactional, Invalidations):
             self._hits = self._misses = self._evictions = self._expirations = 0
 
     def check(self) -> str | None:
-        """Return the broken invariant, if any."""
         return self._step(lambda: self.core.check())
 
     # The shape of an operation
 
     def _now(self) -> float:
         """The time, or one before every deadline if nothing can expire."""
-        return check_time(self.timer()) if self.core.expiry else -inf
+        return self._read_timer() if self.core.expiry else -inf
+
+    def _read_timer(self) -> float:
+        timer = self.features.timer
+        return check_time(time.monotonic() if timer is None else timer())
+
+    def _observe(self, key_hash: int, access: Access) -> None:
+        observer = self.observer
+        if observer is not None:
+            observer(key_hash, access)
 
     def _change(self, key: Any, key_hash: int, step: Callable[..., T], *args: Any) -> T:
         """Run `step(entry, bucket, *args)` while the search's answer still holds."""
@@ -371,8 +417,8 @@ class Store(Transactional, Invalidations):
         result, dropped = self.atomically(self._with_dropped, step, args)
         if self.deferred:
             self.run_deferred()
-        if dropped and self.on_evict is not None:
-            notify(self.on_evict, dropped)
+        if dropped and self.features.on_evict is not None:
+            notify(self.features.on_evict, dropped)
         return result  # type: ignore[no-any-return]
 
     def _with_dropped(

@@ -226,7 +226,9 @@ def test_stats(alru):
         (2**63, ValueError),
         (2.5, TypeError),
         (math.nan, TypeError),
-        (-math.inf, TypeError),
+        (-math.inf, ValueError),
+        (-1.0, ValueError),
+        (1e30, ValueError),
         ("3", TypeError),
     ],
 )

@@ -20,6 +20,7 @@ from operations import fresh_cache
 
 import alru
 from alru._backend import Belady, Replay, Store
+from alru._base.store import Features
 
 FEATURES = {"ttl": 60, "getsizeof": attrgetter("denominator")}  # 1, from C
 
@@ -66,7 +67,7 @@ def assert_fails_cleanly(attempt):
 @pytest.mark.parametrize("policy", alru.policies.POLICIES)
 def test_construction(policy):
     plan = alru.policies.parse(policy)._plan(8)
-    build = partial(Store, plan, 60, False, None, None, int)
+    build = partial(Store, plan, Features(ttl=60, timer=int))
     assert_fails_cleanly(partial(runs_out, build))
 
 
@@ -97,7 +98,9 @@ def filled_in_flight(cache):
 
 def loaded(cache):
     plan, numbers, rows = cache._alru_store.dump()
-    return partial(Store(plan, 60, False, bool, None, int).load, numbers, rows)
+    return partial(
+        Store(plan, Features(ttl=60, getsizeof=bool, timer=int)).load, numbers, rows
+    )
 
 
 def expired(cache):

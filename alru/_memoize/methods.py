@@ -1,0 +1,74 @@
+"""A cached method, with a store for each instance."""
+
+from __future__ import annotations
+
+from types import FunctionType
+from typing import Any
+from weakref import WeakValueDictionary
+
+from alru._backend import memoize_method
+from alru._base.store import Store
+from alru._mapping.cache import Cache, cache_over
+from alru._memoize.bound import BoundMethod, MethodDescriptor, function_lookalike
+from alru._memoize.instances import InstanceStores
+from alru._memoize.memo import Memo, live_memos
+from alru._memoize.options import Recipe
+
+# What a function has that `functools.update_wrapper` does not copy.
+_FUNCTION_PARTS = (
+    "__closure__",
+    "__code__",
+    "__defaults__",
+    "__globals__",
+    "__kwdefaults__",
+)
+
+
+class MethodMemo(Memo):
+    is_method = True
+    bind = BoundMethod
+
+    def __init__(self, recipe: Recipe, attach: bool) -> None:
+        super().__init__(recipe)
+        self.attach = attach
+        self.stores = InstanceStores(
+            recipe.name.rpartition(".")[2], self.settings, attach
+        )
+        self._caches: WeakValueDictionary[int, Cache[Any, Any]] = WeakValueDictionary()
+        live_memos.add(self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.recipe, self.attach)
+
+    def new_call_path(self) -> Any:
+        return memoize_method(self)
+
+    def clear_all(self) -> None:
+        for store in self.stores.live():
+            self.clear(store)
+
+    def cache_of(self, store: Store) -> Cache[Any, Any]:
+        return self._caches.setdefault(id(store), cache_over(store, self.recipe.name))
+
+    def apparent_class(self, wrapper: object) -> type:
+        if isinstance(self.function, FunctionType):
+            return function_lookalike(wrapper)
+        return super().apparent_class(wrapper)
+
+    def borrow(self, name: str) -> Any:
+        if name in _FUNCTION_PARTS:
+            return getattr(self.function, name)
+        return super().borrow(name)
+
+
+def cache_method(recipe: Recipe, attach: bool) -> Any:
+    memo = MethodMemo(recipe, attach)
+
+    def cache_parameters() -> dict[str, Any]:
+        """Report the `maxsize` and `typed` that each instance's cache starts with."""
+        return memo.parameters(memo.settings.plan)
+
+    wrapper = memo.new_wrapper()
+    wrapper.cache_parameters = cache_parameters
+    wrapper._alru_memo = memo
+    return MethodDescriptor(wrapper) if type(wrapper) is FunctionType else wrapper

@@ -37,11 +37,16 @@ SIZES = st.one_of(
     st.integers(1, 6), st.integers(0, 20), st.sampled_from([None, math.inf])
 )
 TTLS = st.sampled_from([None, 0, 1, 2.5, 8])
+READS = ["get", "peek", "remaining", "__getitem__", "__contains__"]
 
 
 class Log(list):
-    def __call__(self, *gone):
-        self.append(gone)
+    def __call__(self, *dropped):
+        self.append(dropped)
+
+
+def lifetime_of(key, value):
+    return {0: 0, 1: None, 2: -1}.get(value, value)
 
 
 def outcome(operation, cache):
@@ -58,7 +63,7 @@ class Twins(RuleBasedStateMachine):
         self.caches = {}
         self.latest = {}  # the only value that each key may have
 
-    @initialize(maxsize=SIZES, ttl=TTLS, sliding=st.booleans())
+    @initialize(maxsize=SIZES, ttl=TTLS | st.just(lifetime_of), sliding=st.booleans())
     def create(self, maxsize, ttl, sliding):
         for backend, alru in BACKENDS.items():
             options = {"timer": Clock(), "on_evict": Log()}
@@ -80,9 +85,7 @@ class Twins(RuleBasedStateMachine):
         assert results[0] == results[1]
         return results[0]
 
-    @rule(
-        key=KEYS, read=st.sampled_from(["get", "peek", "__getitem__", "__contains__"])
-    )
+    @rule(key=KEYS, read=st.sampled_from(READS))
     def read(self, key, read):
         self.both(lambda cache: getattr(cache, read)(key))
 
@@ -147,7 +150,7 @@ class Twins(RuleBasedStateMachine):
         for cache in self.caches.values():
             assert_intact(cache)
             store = cache._alru_store
-            states.append((store.dump()[1:], cache.stats(), store.on_evict))
+            states.append((store.dump()[1:], cache.stats(), store.features.on_evict))
         assert states[0] == states[1]
 
     @invariant()

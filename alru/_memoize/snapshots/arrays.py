@@ -8,14 +8,14 @@ from types import NoneType
 from typing import Any
 
 from alru._memoize.snapshots.objects import attributes
-from alru._memoize.snapshots.shared import Take, digest, refuse
+from alru._memoize.snapshots.shared import NoSnapshotError, Take, digest, refuse
 
 # An array that is not contiguous is copied this many bytes at a time.
 _CHUNK_BYTES = 1 << 18
 
-# From this many Python objects on, a digest takes their place if it can.
-_MANY_OBJECTS = 256
+# A digest can stand for Python objects of these types, given as they are or by `repr`.
 _MARSHALLED = frozenset({NoneType, bool, int, float, str, bytes})
+_SPELLED_OUT = frozenset({"datetime.date", "decimal.Decimal", "uuid.UUID"})
 _MARSHAL_VERSION = 2  # the last whose output does not depend on objects' identity
 
 
@@ -59,9 +59,12 @@ def _chunks(array: Any) -> Iterator[Any]:
 
 
 def _objects(items: list[Any], take: Take) -> Hashable:
-    if len(items) >= _MANY_OBJECTS and _MARSHALLED.issuperset(map(type, items)):
-        return digest([marshal.dumps(items, _MARSHAL_VERSION)])
-    return tuple(map(take, items))
+    others = set(map(type, items)) - _MARSHALLED
+    if any(f"{kind.__module__}.{kind.__name__}" not in _SPELLED_OUT for kind in others):
+        return tuple(map(take, items))
+    if others:
+        items = [(repr(item),) if type(item) in others else item for item in items]
+    return digest([marshal.dumps(items, _MARSHAL_VERSION)])
 
 
 def of_frame(frame: Any, take: Take) -> Hashable:
@@ -102,6 +105,10 @@ def of_extension_array(array: Any, take: Take) -> Hashable:
     kind, dtype = type(array), array.dtype
     if kind.__module__.partition(".")[0] != "pandas":  # it may hold anything else
         return refuse(array, take)
+    if "time64[ns]" in str(dtype):  # Python's times would drop the nanoseconds
+        raise NoSnapshotError(f"there is no snapshot for values of type {dtype}")
+    if hasattr(array, "left"):
+        return kind, dtype, take(array.left), take(array.right)
     if hasattr(dtype, "categories"):  # whose order the dtype's equality ignores
         return kind, dtype.ordered, take(dtype.categories), take(array.codes)
     if hasattr(array, "asi8"):  # times, without an object for each

@@ -13,10 +13,6 @@ from alru._memoize.snapshots.shared import Rule, Take
 _UNSET = (AttributeError,) * 2
 
 
-def compares_by_identity(kind: type) -> bool:
-    return kind.__eq__ is object.__eq__  # type: ignore[comparison-overlap]
-
-
 def attributes(value: Any, take: Take, skip: Collection[str] = ()) -> Hashable:
     """What is in an instance's dictionary and slots, less what it only caches there."""
     kind = type(value)
@@ -71,7 +67,7 @@ def rule_for_record(kind: Any) -> Rule:
     def of_identity_and_fields(record: Any, take: Take) -> Hashable:
         return kind, record, of_fields(record, take)
 
-    if compares_by_identity(kind) and kind.__hash__:
+    if kind.__eq__ is object.__eq__ and kind.__hash__:
         return of_identity_and_fields
     return of_fields if _has_generated_eq(kind) else of_namespace
 

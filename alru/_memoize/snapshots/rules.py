@@ -63,7 +63,8 @@ def _mapping(value: Any, take: Take) -> Hashable:
 
 
 def _mapping_proxy(value: Any, take: Take) -> Hashable:
-    return Mapping, take(value.copy())  # its own class cannot be pickled
+    # Its own class cannot be pickled, and nor can those of views.
+    return Mapping, frozenset(_pairs(value.items(), take))
 
 
 def _view(value: Any, take: Take) -> Hashable:

@@ -6,7 +6,6 @@ from collections.abc import Hashable
 from types import NoneType
 from typing import Any, ClassVar
 
-from alru._memoize.snapshots.objects import compares_by_identity
 from alru._memoize.snapshots.rules import itself, rule_for
 from alru._memoize.snapshots.shared import NoSnapshotError, Rule
 
@@ -78,7 +77,8 @@ class TypedWalk(Walk):
     __slots__ = ()
 
     def _keep(self, value: Hashable) -> Hashable:
-        return value if compares_by_identity(type(value)) else (type(value), value)
+        # A function equals nothing of another type, and its type cannot be pickled.
+        return value if callable(value) else (type(value), value)
 
 
 def _learn(kind: type) -> Rule:

@@ -1,0 +1,189 @@
+"""`sizeof`, held against what tracemalloc sees a value allocate."""
+
+import array
+import ast
+import collections
+import dataclasses
+import decimal
+import enum
+import functools
+import io
+import json
+import sys
+import uuid
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+from allocations import allocated_by
+from backends import run_python
+
+from alru._mapping.sizeof import sizeof
+
+N = 1000
+BIG = 100_000
+
+
+class Plain:
+    def __init__(self, number):
+        self.ratio, self.text, self.nothing = number / 3, str(number) * 3, None
+
+
+class Wide:
+    def __init__(self):
+        for name in "abcdefghijklmnopqrst":
+            setattr(self, name, None)
+
+
+@dataclasses.dataclass(slots=True)
+class Slotted:
+    ratio: float
+    text: str
+
+
+def with_dictionary(instance):
+    vars(instance)
+    return instance
+
+
+RECORDS = json.dumps([{"name": f"n{i}", "tags": [i / 3, "ab"]} for i in range(N)])
+VALUES = {
+    "bytes": lambda: bytes(BIG),
+    "integers": lambda: list(range(N, 2 * N)),
+    "string keys": lambda: {f"key {i}" * 9: None for i in range(N)},
+    "json": lambda: json.loads(RECORDS),
+    "set": lambda: set(map(str, range(N))),
+    "deque": lambda: collections.deque(map(float, range(N))),
+    "OrderedDict": lambda: collections.OrderedDict.fromkeys(map(float, range(N))),
+    "instances": lambda: [Plain(i) for i in range(N)],
+    "wide instances": lambda: [Wide() for _ in range(N)],
+    "their dictionaries": lambda: [with_dictionary(Plain(i)) for i in range(N)],
+    "slots": lambda: [Slotted(i / 3, f"n{i}") for i in range(N)],
+    "decimals": lambda: [decimal.Decimal(i) for i in range(N)],
+    "uuids": lambda: [uuid.uuid4() for _ in range(N)],
+    "array": lambda: array.array("d", range(N)),
+    "BytesIO": lambda: io.BytesIO(bytes(BIG)),
+    "a small view": lambda: memoryview(bytes(BIG))[:5],
+    "partial": lambda: functools.partial(len, bytes(BIG)),
+    "bound method": lambda: Slotted(0, bytes(BIG)).__repr__,
+    "shared parts": lambda: [bytes(BIG)] * N,
+    "xml": lambda: ElementTree.fromstring("<a>" + "<b x='yz'>text</b>" * N + "</a>"),
+    "syntax tree": lambda: ast.parse(Path(json.decoder.__file__).read_text("utf-8")),
+}
+
+
+@pytest.mark.parametrize("name", VALUES)
+def test_it_agrees_with_tracemalloc(name):
+    value, allocated = allocated_by(VALUES[name])
+    assert sizeof(value) == pytest.approx(allocated, rel=0.2)
+
+
+def test_cycles_count_once():
+    ring = [bytes(BIG)]
+    ring.append(ring)
+    assert sizeof(ring) == sys.getsizeof(ring) + sys.getsizeof(ring[0])
+
+
+def test_depth_is_no_limit():
+    chain = ()
+    for _ in range(5000):
+        chain = (chain,)
+    assert sizeof(chain) == 5000 * sys.getsizeof((0,)) + sys.getsizeof(())
+
+
+def test_it_stops_at_what_belongs_to_the_program(alru):
+    ballast = bytes(BIG)
+
+    class Heavy(enum.Enum):
+        MEMBER = ballast
+
+    def closure():
+        return ballast
+
+    cached = [functools.lru_cache(closure), alru.lru_cache(closure)]
+    for function in cached:
+        function()
+    shared = [
+        sys,
+        Heavy,
+        Heavy.MEMBER,
+        closure,
+        len,
+        str.join,
+        sys._getframe(),
+        *cached,
+    ]
+    assert sizeof(shared) == sys.getsizeof(shared)
+    assert all(0 < sizeof(item) < BIG / 10 for item in shared)
+
+
+def test_an_exception_does_not_weigh_its_frames():
+    def fail(ballast):
+        raise ValueError("small")
+
+    with pytest.raises(ValueError) as caught:
+        fail(bytes(BIG))
+    assert sizeof(caught.value) < 1000
+
+
+def test_a_result_does_not_weigh_its_owners_cache(alru):
+    from alru._mapping.sizeof import sizeof  # this backend's
+
+    class Book:
+        @alru.cached_method(maxsize=100 * BIG, getsizeof=sizeof)
+        def page(self, number):
+            return self, bytes(BIG)
+
+    book = Book()
+    for number in range(20):
+        book.page(number)
+    assert book.page.cache_info().currsize == pytest.approx(20 * BIG, rel=0.05)
+
+
+def test_a_cache_weighs_its_entries(alru):
+    from alru._mapping.sizeof import sizeof  # this backend's
+
+    cache = alru.Cache(10)
+    cache.update((key, bytes(BIG)) for key in range(10))
+    assert sizeof(cache) == pytest.approx(10 * BIG, rel=0.05)
+
+
+def test_an_object_may_report_memory_that_python_cannot_see():
+    class Handle:
+        def __sizeof__(self):
+            return BIG
+
+    assert sizeof([Handle()]) == pytest.approx(BIG, abs=200)
+
+
+def test_measuring_changes_nothing():
+    class Lazy:
+        def __getattribute__(self, name):
+            raise AssertionError(f"{name} was looked up")
+
+    def measured():
+        instances = [Plain(i) for i in range(N)]
+        sizeof(instances)
+        return instances
+
+    assert sizeof([Lazy()]) > 0
+    _, untouched = allocated_by(VALUES["instances"])
+    assert allocated_by(measured)[1] == pytest.approx(untouched, rel=0.02)
+
+
+def test_it_estimates_where_the_interpreter_tells_no_sizes():
+    output = run_python("""
+        import sys
+
+        def getsizeof(item, *default):  # as on PyPy
+            if not default:
+                raise TypeError("getsizeof(...) is not implemented on PyPy")
+            return default[0]
+
+        sys.getsizeof = getsizeof
+        from alru._mapping.sizeof import sizeof
+
+        pages = [bytes(1000 + i) for i in range(100)]
+        print(sizeof({"pages": pages, "numbers": range(10**30)}))
+    """)
+    assert int(output) == pytest.approx(110_000, rel=0.1)

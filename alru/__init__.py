@@ -7,6 +7,7 @@ from alru import policies
 from alru._backend import BACKEND
 from alru._mapping.cache import Cache, Stats
 from alru._mapping.recording import record
+from alru._mapping.sizeof import sizeof
 from alru._memoize.by_value import by_value
 from alru._memoize.decorators import cache, cached_method, lru_cache
 from alru._memoize.everything import caches, clear_all
@@ -25,6 +26,7 @@ __all__ = [
     "lru_cache",
     "policies",
     "record",
+    "sizeof",
 ]
 
 if TYPE_CHECKING:

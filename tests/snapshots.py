@@ -2,7 +2,7 @@
 
 import functools
 
-from alru._memoize.by_value import by_value
+from alru import by_value
 
 
 def bind(function, ignore=(), *, is_method=False, typed=False):

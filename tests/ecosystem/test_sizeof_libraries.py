@@ -3,7 +3,7 @@
 import pytest
 from allocations import allocated_by
 
-from alru._mapping.sizeof import sizeof
+from alru import sizeof
 
 np = pytest.importorskip("numpy")
 pd = pytest.importorskip("pandas")

@@ -18,7 +18,7 @@ import pytest
 from allocations import allocated_by
 from backends import run_python
 
-from alru._mapping.sizeof import sizeof
+from alru import sizeof
 
 N = 1000
 BIG = 100_000
@@ -127,10 +127,8 @@ def test_an_exception_does_not_weigh_its_frames():
 
 
 def test_a_result_does_not_weigh_its_owners_cache(alru):
-    from alru._mapping.sizeof import sizeof  # this backend's
-
     class Book:
-        @alru.cached_method(maxsize=100 * BIG, getsizeof=sizeof)
+        @alru.cached_method(maxsize=100 * BIG, getsizeof=alru.sizeof)
         def page(self, number):
             return self, bytes(BIG)
 
@@ -141,11 +139,9 @@ def test_a_result_does_not_weigh_its_owners_cache(alru):
 
 
 def test_a_cache_weighs_its_entries(alru):
-    from alru._mapping.sizeof import sizeof  # this backend's
-
     cache = alru.Cache(10)
     cache.update((key, bytes(BIG)) for key in range(10))
-    assert sizeof(cache) == pytest.approx(10 * BIG, rel=0.05)
+    assert alru.sizeof(cache) == pytest.approx(10 * BIG, rel=0.05)
 
 
 def test_an_object_may_report_memory_that_python_cannot_see():
@@ -181,7 +177,7 @@ def test_it_estimates_where_the_interpreter_tells_no_sizes():
             return default[0]
 
         sys.getsizeof = getsizeof
-        from alru._mapping.sizeof import sizeof
+        from alru import sizeof
 
         pages = [bytes(1000 + i) for i in range(100)]
         print(sizeof({"pages": pages, "numbers": range(10**30)}))

@@ -26,7 +26,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from snapshots import assert_distinct, bind, key_of
 
-from alru._memoize.by_value import by_value
+from alru import by_value
 from alru._memoize.snapshots.walk import MAX_DEPTH
 
 
@@ -386,7 +386,7 @@ def test_the_option_can_be_pickled():
 def test_it_imports_little():
     output = run_python("""
         import sys
-        from alru._memoize.by_value import by_value
+        from alru import by_value
 
         print(*{"inspect", "dataclasses", "hashlib"} & sys.modules.keys())
         by_value().bind(lambda x: x, is_method=False, typed=False)([object(), {}])

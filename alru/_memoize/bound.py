@@ -9,18 +9,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from copy import deepcopy
 from functools import partial
-from types import FunctionType, MethodType
+from types import MethodType
 from typing import Any
 
+from alru._base.calls import Memo
 from alru._base.store import Store
 from alru._mapping.cache import Cache
 from alru._memoize.memo import CacheInfo
-from alru._memoize.pickling import caller_copies_functions
-
-
-def function_lookalike(descriptor: object) -> type:
-    """A pickler that took it for a function would copy it as one, without its cache."""
-    return type(descriptor) if caller_copies_functions() else FunctionType
 
 
 class _FromFunction(str):
@@ -30,7 +25,7 @@ class _FromFunction(str):
         self.name = name
 
     def __get__(self, instance: Any, owner: type | None = None) -> Any:
-        return str(self) if instance is None else getattr(instance.func, self.name)
+        return str(self) if instance is None else getattr(instance.__func__, self.name)
 
 
 class BoundMethod(partial):  # type: ignore[type-arg]  # a partial is called from C
@@ -56,7 +51,7 @@ class BoundMethod(partial):  # type: ignore[type-arg]  # a partial is called fro
 
     @property
     def __dict__(self) -> dict[str, Any]:  # type: ignore[override]
-        return vars(self.func)
+        return vars(self.__func__)
 
     @property
     def _alru_store(self) -> Store:
@@ -92,7 +87,7 @@ class BoundMethod(partial):  # type: ignore[type-arg]  # a partial is called fro
         return bool(self._alru_memo.invalidate(self._alru_store, call, kwargs))
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self.func, name)
+        return getattr(self.__func__, name)
 
     def __get__(self, instance: object, owner: type | None = None) -> BoundMethod:
         return self  # from Python 3.14 a partial would bind again
@@ -100,56 +95,52 @@ class BoundMethod(partial):  # type: ignore[type-arg]  # a partial is called fro
     def __eq__(self, other: object) -> bool:
         if type(other) not in (type(self), MethodType):
             return NotImplemented
-        return self.func is other.__func__ and self.__self__ is other.__self__  # type: ignore[attr-defined]
+        return self.__func__ is other.__func__ and self.__self__ is other.__self__  # type: ignore[attr-defined]
 
     def __hash__(self) -> int:
-        return hash(MethodType(self.func, self.__self__))
+        return hash(MethodType(self.__func__, self.__self__))
 
     def __copy__(self) -> BoundMethod:
         return self
 
     def __deepcopy__(self, memo: dict[int, Any]) -> BoundMethod:
-        return type(self)(self.func, deepcopy(self.__self__, memo))
+        return type(self)(self.__func__, deepcopy(self.__self__, memo))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return getattr, (self.__self__, self.__name__)
 
     def __repr__(self) -> str:
-        name = getattr(self.func, "__qualname__", "?")
+        name = getattr(self, "__qualname__", "?")
         return f"<bound cached method {name} of {self.__self__!r}>"
 
 
 class MethodDescriptor:
-    __slots__ = ("__dict__", "__weakref__", "func")
-    __module__ = _FromFunction(__name__)
-    __doc__ = _FromFunction(
-        "Stands in for a Python function, to bind it as a BoundMethod."
-    )
+    """Does for a Python function what the extension's wrapper does for itself."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        object.__setattr__(self, "func", function)
-        object.__setattr__(self, "__dict__", function.__dict__)
+    __slots__ = ("__call__", "__dict__", "__weakref__", "_memo")
+
+    def __init__(self, call: Callable[..., Any], memo: Memo) -> None:
+        self.__call__ = call  # a slot, where a method would add a frame to each call
+        self._memo = memo
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:
-        return function_lookalike(self)
+        return self._memo.apparent_class(self)
 
     def __get__(self, instance: object, owner: type | None = None) -> Any:
-        return self.func if instance is None else BoundMethod(self.func, instance)
-
-    def __call__(self, /, *args: Any, **kwargs: Any) -> Any:
-        return self.func(*args, **kwargs)
+        return self if instance is None else BoundMethod(self, instance)
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self.func, name)
+        return self._memo.borrow(name)
 
-    def __setattr__(self, name: str, value: object) -> None:
-        setattr(self.func, name, value)
+    def __copy__(self) -> MethodDescriptor:
+        return self
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _describe, (self.func,)
+    def __deepcopy__(self, memo: object) -> MethodDescriptor:
+        return self
 
+    def __reduce__(self) -> str | tuple[Any, ...]:
+        return self._memo.reduce(self)
 
-def _describe(function: Callable[..., Any]) -> MethodDescriptor:
-    """Pickle cannot name the class, whose `__module__` is no plain string."""
-    return MethodDescriptor(function)
+    def __repr__(self) -> str:
+        return f"<cached {self._memo.function!r}>"

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from functools import update_wrapper
 from types import FunctionType
 from typing import Any
 
 from alru._backend import memoize
 from alru._mapping.cache import cache_over, live_caches
+from alru._memoize.copying import AttributeOf, caller_takes_functions_apart
 from alru._memoize.memo import CacheInfo, Memo, live_memos
 from alru._memoize.options import Recipe
 
@@ -19,29 +21,40 @@ class FunctionMemo(Memo):
         live_caches.add(self.cache)
         live_memos.add(self)
 
-    def new_call_path(self) -> Any:
+    def new_callable(self) -> Any:
         return memoize(self)
 
     def clear_all(self) -> None:
         self.clear(self.store)
 
-    def attributes(self, others: dict[str, Any]) -> _Attributes:
-        attributes = _Attributes(others, cache=self.cache, _alru_store=self.store)
-        attributes.memo = self
-        return attributes
+    def portable(self, attributes: dict[str, Any]) -> dict[str, Any]:
+        """As it is, `cache` would arrive as a detached copy, with the entries."""
+        own = {
+            "cache": AttributeOf(self, "cache"),
+            "_alru_store": AttributeOf(self, "store"),
+        }
+        return attributes | own
 
 
 class _Attributes(dict[str, Any]):
-    """A wrapper's `__dict__`. A copied wrapper gets its own memo's `cache`, where a
-    plain dict would bring it a detached copy of the original's."""
+    """The `__dict__` of a wrapper that is a plain function, and so has no `__reduce__`.
 
-    __slots__ = ("memo",)
-    memo: FunctionMemo
+    dill pickles it as an object, and cloudpickle asks for its items.
+    """
+
+    __slots__ = ("_memo",)
+
+    def __init__(self, attributes: dict[str, Any], memo: FunctionMemo) -> None:
+        super().__init__(attributes)
+        self._memo = memo
+
+    def items(self) -> Any:
+        if caller_takes_functions_apart():
+            return self._memo.portable(self).items()
+        return super().items()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        own = self.memo.attributes({})
-        others = {name: value for name, value in self.items() if name not in own}
-        return self.memo.attributes, (others,)
+        return type(self), (self._memo.portable(self), self._memo)
 
 
 def cache_function(recipe: Recipe) -> Any:
@@ -68,11 +81,10 @@ def cache_function(recipe: Recipe) -> Any:
         return memo.invalidate(memo.store, args, kwargs)
 
     cache_info.__annotations__ = cache_clear.__annotations__ = {}  # as in functools
-    wrapper = memo.new_wrapper()
+    wrapper = update_wrapper(memo.loader.wrap(memo.new_callable()), memo.function)
     if type(wrapper) is FunctionType:
-        wrapper.__dict__ = memo.attributes(wrapper.__dict__)
-    else:  # its `__reduce__` sees to that
-        wrapper.__dict__.update(memo.attributes({}))
+        wrapper.__dict__ = _Attributes(wrapper.__dict__, memo)
+    vars(wrapper).update(cache=memo.cache, _alru_store=memo.store)
     # Attributes and not methods, so that `functools.wraps` hands them on.
     for manager in (
         cache_info,

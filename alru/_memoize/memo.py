@@ -14,8 +14,12 @@ from alru._base.store import Store
 from alru._loading.loaders import CoroutineLoader, FunctionLoader
 from alru._mapping.registry import Registry
 from alru._memoize.arguments import CallCheck
+from alru._memoize.copying import (
+    caller_takes_functions_apart,
+    is_importable,
+    set_attributes,
+)
 from alru._memoize.options import Recipe
-from alru._memoize.pickling import caller_copies_functions, is_importable
 
 _MISSING = object()
 
@@ -55,23 +59,14 @@ class Memo(ABC):
         return type(self), (self.recipe,)
 
     @abstractmethod
-    def new_call_path(self) -> Any:
-        """Return the backend's callable for this memo."""
+    def new_callable(self) -> Any:
+        """Return the outermost object that `reduce` speaks for, with no attributes."""
 
     @abstractmethod
     def clear_all(self) -> None:
         """Do as `cache_clear`, for every store."""
 
-    def new_wrapper(self) -> Any:
-        return functools.update_wrapper(
-            self.loader.wrap(self.new_call_path()), self.function
-        )
-
-    def attributes(self, others: dict[str, Any]) -> dict[str, Any]:
-        """Return a wrapper's `__dict__`: `others`, with what belongs to this memo."""
-        return others
-
-    # How the extension's wrapper looks
+    # How a wrapper looks, unless it is a plain function
 
     def apparent_class(self, wrapper: object) -> type:
         """pydantic, Django and others know functools' wrapper by its class."""
@@ -81,10 +76,18 @@ class Memo(ABC):
         raise AttributeError(f"a cached function has no attribute {name!r}")
 
     def reduce(self, wrapper: Any) -> str | tuple[Any, ...]:
-        if caller_copies_functions() and not is_importable(wrapper):
-            return self.new_call_path, (), self.attributes(wrapper.__dict__)
-        name: str = wrapper.__qualname__
-        return name
+        if not caller_takes_functions_apart() or is_importable(wrapper):
+            return str(wrapper.__qualname__)
+        names = [
+            name for name in functools.WRAPPER_ASSIGNMENTS if hasattr(wrapper, name)
+        ]
+        attributes = {name: getattr(wrapper, name) for name in names}
+        attributes.update(self.portable(vars(wrapper)))
+        return self.new_callable, (), attributes, None, None, set_attributes
+
+    def portable(self, attributes: dict[str, Any]) -> dict[str, Any]:
+        """A wrapper's `__dict__`, as a copy of the wrapper should get it."""
+        return attributes
 
     # Managing a store
 

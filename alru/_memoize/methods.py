@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import update_wrapper
 from types import FunctionType
 from typing import Any
 from weakref import WeakValueDictionary
@@ -9,7 +10,8 @@ from weakref import WeakValueDictionary
 from alru._backend import memoize_method
 from alru._base.store import Store
 from alru._mapping.cache import Cache, cache_over
-from alru._memoize.bound import BoundMethod, MethodDescriptor, function_lookalike
+from alru._memoize.bound import BoundMethod, MethodDescriptor
+from alru._memoize.copying import caller_takes_functions_apart
 from alru._memoize.instances import InstanceStores
 from alru._memoize.memo import Memo, live_memos
 from alru._memoize.options import Recipe
@@ -40,8 +42,9 @@ class MethodMemo(Memo):
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.recipe, self.attach)
 
-    def new_call_path(self) -> Any:
-        return memoize_method(self)
+    def new_callable(self) -> Any:
+        call = self.loader.wrap(memoize_method(self))
+        return MethodDescriptor(call, self) if type(call) is FunctionType else call
 
     def clear_all(self) -> None:
         for store in self.stores.live():
@@ -51,14 +54,19 @@ class MethodMemo(Memo):
         return self._caches.setdefault(id(store), cache_over(store, self.recipe.name))
 
     def apparent_class(self, wrapper: object) -> type:
-        if isinstance(self.function, FunctionType):
-            return function_lookalike(wrapper)
+        """`mock` drops `self` from a signature only for a function."""
+        if self._passes_for_a_function():
+            return FunctionType
         return super().apparent_class(wrapper)
 
     def borrow(self, name: str) -> Any:
-        if name in _FUNCTION_PARTS:
+        if name in _FUNCTION_PARTS and self._passes_for_a_function():
             return getattr(self.function, name)
         return super().borrow(name)
+
+    def _passes_for_a_function(self) -> bool:
+        is_function = isinstance(self.function, FunctionType)
+        return is_function and not caller_takes_functions_apart()
 
 
 def cache_method(recipe: Recipe, attach: bool) -> Any:
@@ -68,7 +76,6 @@ def cache_method(recipe: Recipe, attach: bool) -> Any:
         """Report the `maxsize` and `typed` that each instance's cache starts with."""
         return memo.parameters(memo.settings.plan)
 
-    wrapper = memo.new_wrapper()
-    wrapper.cache_parameters = cache_parameters
-    wrapper._alru_memo = memo
-    return MethodDescriptor(wrapper) if type(wrapper) is FunctionType else wrapper
+    method = update_wrapper(memo.new_callable(), memo.function)
+    vars(method).update(cache_parameters=cache_parameters, _alru_memo=memo)
+    return method

@@ -22,6 +22,7 @@ class Options(NamedTuple):
     single_flight: bool
 
     def applied_to(self, function: Any, *, is_method: bool) -> Recipe:
+        _check_order(function)
         check_callable("the function to cache", function, optional=False)
         key, keys_by_type = self.key, self.typed
         if isinstance(key, ByValue):
@@ -59,10 +60,17 @@ def check_key(key: object) -> None:
         check_callable("key", key)
 
 
+def _check_order(function: object) -> None:
+    if isinstance(function, (property, classmethod)):
+        kind = type(function).__name__
+        raise TypeError(f"a {kind} cannot be cached: put @{kind} above the cache")
+
+
 def split_maxsize(maxsize: Any) -> tuple[Any, Any]:
     """Return the size, and the function if the decorator was used bare."""
     if callable(maxsize) and not isinstance(maxsize, int):  # a mock has __index__ too
         return DEFAULT_MAXSIZE, maxsize
+    _check_order(maxsize)
     if hasattr(type(maxsize), "__index__"):
         maxsize = maxsize.__index__()
     is_negative = isinstance(maxsize, (int, float)) and maxsize < 0

@@ -44,7 +44,7 @@ def record(
             "record takes an alru.Cache, a cached function, or a cached method of"
             f" one instance, not {type(cache).__name__}"
         )
-    if store.observer is not None:
+    if any(other._store is store for other in list(_under_way)):
         raise ValueError("this cache is already being recorded")
     if limit is not None:
         limit = check_integer("limit", limit, 1, sys.maxsize)
@@ -59,6 +59,7 @@ class Recording:
         self.requests = 0
         self.error: OSError | None = None  # what ended it early
         self._store = store
+        self._other_observer = store.observer  # that of `alru profile`
         self._limit = limit
         self._salt = os.urandom(16)  # never written, since an int's hash is the int
         self._hashes: list[int] = []
@@ -116,6 +117,8 @@ class Recording:
         return os.path.samestat(os.fstat(self._file.fileno()), path.stat())
 
     def _observe(self, key_hash: int, access: Access) -> None:
+        if self._other_observer is not None:
+            self._other_observer(key_hash, access)
         if not self._requests.begins_one(key_hash, access):
             return
         self._hashes.append(key_hash)  # atomic, so a request takes no lock
@@ -149,7 +152,7 @@ class Recording:
     def _end(self) -> None:
         if not self.closed:
             _under_way.discard(self)
-            self._store.observer = None
+            self._store.observer = self._other_observer
             self._store = None
             with suppress(OSError):
                 self._file.close()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from itertools import count
 from typing import Generic, TypeVar
 from weakref import WeakValueDictionary
@@ -15,9 +16,12 @@ class Registry(Generic[T]):
     def __init__(self) -> None:
         self._members: WeakValueDictionary[int, T] = WeakValueDictionary()
         self._serial_numbers = count()
+        self.on_add: Callable[[T], object] | None = None  # for `alru profile`
 
     def add(self, member: T) -> None:
         self._members[next(self._serial_numbers)] = member
+        if self.on_add is not None:
+            self.on_add(member)
 
     def members(self) -> list[T]:
         """From the oldest."""

@@ -18,8 +18,8 @@ class FunctionMemo(Memo):
         super().__init__(recipe)
         self.store = self.settings.new_store()
         self.cache = cache_over(self.store, recipe.name)
-        live_caches.add(self.cache)
         live_memos.add(self)
+        live_caches.add(self.cache)
 
     def new_callable(self) -> Any:
         return memoize(self)
@@ -81,7 +81,7 @@ def cache_function(recipe: Recipe) -> Any:
         return memo.invalidate(memo.store, args, kwargs)
 
     cache_info.__annotations__ = cache_clear.__annotations__ = {}  # as in functools
-    wrapper = update_wrapper(memo.loader.wrap(memo.new_callable()), memo.function)
+    wrapper = update_wrapper(memo.loader.wrap(memo.new_callable()), recipe.function)
     if type(wrapper) is FunctionType:
         wrapper.__dict__ = _Attributes(wrapper.__dict__, memo)
     vars(wrapper).update(cache=memo.cache, _alru_store=memo.store)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 import threading
+from collections.abc import Callable
 from functools import partial
 from itertools import count
 from typing import Any
@@ -27,6 +28,7 @@ class InstanceStores:
         attribute = sys.intern(f"_alru_{name}_{next(_serial_numbers)}")
         self.attribute = attribute if attach else None
         self.outside: dict[int, Any] = {}  # a store, or a `_PerThread`
+        self.on_new: Callable[[Store], object] | None = None  # for `alru profile`
         self._settings = settings
         self._live: set[ref[Store]] = set()
 
@@ -82,6 +84,8 @@ class InstanceStores:
             store.owner = ref(instance, partial(_empty, reference))
         except TypeError:
             store.owner = instance  # a cycle, but an address alone could be reused
+        if self.on_new is not None:
+            self.on_new(store)
         return store
 
     def _attach(

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections import namedtuple
 from typing import Any
 
-from alru._base.calls import Args, Kwargs
+from alru._base.calls import Args, Function, Kwargs
 from alru._base.keys import Keywords, make_key
 from alru._base.plan import UNBOUNDED, Plan
 from alru._base.store import Store
@@ -48,12 +48,17 @@ class Memo(ABC):
 
     def __init__(self, recipe: Recipe) -> None:
         self.recipe = recipe
-        self.function, self.key = recipe.function, recipe.key
+        self.key = recipe.key
         self.typed = recipe.keys_by_type
         self.settings = recipe.options.settings
         self.refreshes = self.settings.features.refresh < float("inf")
-        kind = CoroutineLoader if recipe.is_async else FunctionLoader
-        self.loader = kind(recipe.function, recipe.options.single_flight)
+        self.compute_with(recipe.function)
+
+    def compute_with(self, function: Function) -> None:
+        """Set what a miss calls. It cannot change once there is a wrapper."""
+        self.function = function
+        kind = CoroutineLoader if self.recipe.is_async else FunctionLoader
+        self.loader = kind(function, self.recipe.options.single_flight)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.recipe,)
@@ -128,7 +133,7 @@ class Memo(ABC):
 
     @functools.cached_property
     def _check_call(self) -> CallCheck:
-        return CallCheck(self.function, self.is_method)
+        return CallCheck(self.recipe.function, self.is_method)
 
 
 live_memos: Registry[Memo] = Registry()

@@ -61,11 +61,11 @@ class MethodMemo(Memo):
 
     def borrow(self, name: str) -> Any:
         if name in _FUNCTION_PARTS and self._passes_for_a_function():
-            return getattr(self.function, name)
+            return getattr(self.recipe.function, name)
         return super().borrow(name)
 
     def _passes_for_a_function(self) -> bool:
-        is_function = isinstance(self.function, FunctionType)
+        is_function = isinstance(self.recipe.function, FunctionType)
         return is_function and not caller_takes_functions_apart()
 
 
@@ -76,6 +76,6 @@ def cache_method(recipe: Recipe, attach: bool) -> Any:
         """Report the `maxsize` and `typed` that each instance's cache starts with."""
         return memo.parameters(memo.settings.plan)
 
-    method = update_wrapper(memo.new_callable(), memo.function)
+    method = update_wrapper(memo.new_callable(), recipe.function)
     vars(method).update(cache_parameters=cache_parameters, _alru_memo=memo)
     return method

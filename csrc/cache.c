@@ -5,8 +5,14 @@
 #include "alloc.h"
 #include "list.h"
 
-/* Makes the arrays that run beside the slab as long as it. */
-static bool reserve_extras(alru_cache *cache, double ttl) {
+/* A tidy drops all that has expired in a small cache, and a batch in a larger one. */
+enum {
+    SMALL_CACHE = 1024,
+    TIDY_BATCH = 64
+};
+
+/* Makes the arrays that run beside the slab as long as it, with room for a lifetime. */
+static bool reserve_extras(alru_cache *cache, double deadline, double ttl) {
     uint32_t slots = cache->table.slots;
     if (cache->weights && cache->weight_slots < slots) {
         double *weights = alru_reallocate(cache->weights, slots, sizeof *weights);
@@ -16,13 +22,14 @@ static bool reserve_extras(alru_cache *cache, double ttl) {
         cache->weight_slots = slots;
     }
     if (ttl < INFINITY || cache->expiry.lifetimes)
-        return alru_expiry_reserve(&cache->expiry, slots);
+        return alru_expiry_reserve(&cache->expiry, slots, deadline, ttl);
     return true;
 }
 
 /* Allocates all that an insert can need. The policy is shown the cache as it will be
  * once the entry is counted. */
-static inline bool reserve(alru_cache *cache, const alru_terms *terms) {
+static inline bool reserve(alru_cache *cache, const alru_terms *terms,
+                           double deadline) {
     alru_table *table = &cache->table;
     if (table->taken == table->room) {
         /* An entry arrives before its victim leaves, hence the spare slot. */
@@ -31,7 +38,7 @@ static inline bool reserve(alru_cache *cache, const alru_terms *terms) {
         if (!alru_table_reserve(table, table->taken + UINT64_C(1), expected))
             return false;
     }
-    if (!reserve_extras(cache, terms->ttl))
+    if (!reserve_extras(cache, deadline, terms->ttl))
         return false;
     if (!cache->policy->reserve)
         return true;
@@ -43,6 +50,10 @@ static inline bool reserve(alru_cache *cache, const alru_terms *terms) {
     cache->count--;
     cache->weight = weight;
     return reserved;
+}
+
+static bool is_too_heavy(const alru_cache *cache, double weight) {
+    return weight > (double)cache->capacity && cache->capacity != ALRU_UNBOUNDED;
 }
 
 static inline alru_id enter(alru_cache *cache, uint64_t hash, void *key, void *value,
@@ -58,6 +69,15 @@ static inline alru_id enter(alru_cache *cache, uint64_t hash, void *key, void *v
     return id;
 }
 
+static void end_lifetime(alru_cache *cache, alru_id id) {
+    if (cache->weights && alru_expiry_is_overdue(&cache->expiry, id)) {
+        bool is_last = cache->expiry.overdue.length == 1;
+        cache->overdue_weight =
+            is_last ? 0 : cache->overdue_weight - cache->weights[id];
+    }
+    alru_expiry_cancel(&cache->expiry, id);
+}
+
 /* Undoes `enter`, except that the slot stays taken. */
 static inline void leave(alru_cache *cache, alru_id id) {
     alru_table_unindex(&cache->table, id);
@@ -66,7 +86,7 @@ static inline void leave(alru_cache *cache, alru_id id) {
     if (cache->weights) /* an empty cache sheds the rounding of fractional weights */
         cache->weight = cache->count ? cache->weight - cache->weights[id] : 0;
     if (cache->expiry.lifetimes)
-        alru_expiry_cancel(&cache->expiry, id);
+        end_lifetime(cache, id);
 }
 
 static inline void drop(alru_cache *cache, alru_id id, alru_cause cause) {
@@ -112,7 +132,8 @@ void alru_destroy(alru_cache *cache) {
 
 alru_outcome alru_insert(alru_cache *cache, uint64_t hash, void *key, void *value,
                          const alru_terms *terms) {
-    if (!reserve(cache, terms))
+    double deadline = terms->now + terms->ttl;
+    if (!reserve(cache, terms, deadline))
         return ALRU_NO_MEMORY;
     alru_id id = enter(cache, hash, key, value, terms->weight);
     if (terms->ttl == 0) { /* dead on arrival, so it must not push out a live entry */
@@ -124,7 +145,7 @@ alru_outcome alru_insert(alru_cache *cache, uint64_t hash, void *key, void *valu
         return ALRU_REFUSED;
     }
     if (cache->expiry.lifetimes)
-        alru_expiry_start(&cache->expiry, id, terms->now, terms->ttl);
+        alru_expiry_start(&cache->expiry, id, deadline, terms->ttl);
     return ALRU_STORED;
 }
 
@@ -147,7 +168,8 @@ static void shed_weight(alru_cache *cache, alru_id kept) {
 }
 
 bool alru_renew(alru_cache *cache, alru_id id, const alru_terms *terms) {
-    if (!reserve_extras(cache, terms->ttl))
+    double deadline = terms->now + terms->ttl;
+    if (!reserve_extras(cache, deadline, terms->ttl))
         return false;
     if (terms->ttl == 0) {
         cache->policy->remove(cache, id);
@@ -156,7 +178,7 @@ bool alru_renew(alru_cache *cache, alru_id id, const alru_terms *terms) {
     }
     alru_hit(cache, id);
     if (cache->expiry.lifetimes)
-        alru_expiry_start(&cache->expiry, id, terms->now, terms->ttl);
+        alru_expiry_start(&cache->expiry, id, deadline, terms->ttl);
     if (cache->weights) {
         double old_weight = cache->weights[id];
         cache->weight += terms->weight - old_weight;
@@ -174,7 +196,9 @@ void alru_remove(alru_cache *cache, alru_id id) {
 }
 
 void alru_evict(alru_cache *cache, alru_id id) {
-    drop(cache, id, ALRU_EVICTED);
+    /* A policy with levels evicts from a full one, whatever room a tidy has made. */
+    bool is_expired = alru_is_expired(cache, id, cache->tidied_at);
+    drop(cache, id, is_expired ? ALRU_EXPIRED : ALRU_EVICTED);
 }
 
 void alru_discard(alru_cache *cache, alru_id id) {
@@ -190,42 +214,57 @@ void alru_resize(alru_cache *cache, const alru_plan *plan) {
         alru_id last;
         alru_order(cache, &last);
         cache->weight = cache->weights[last];
-        if (cache->weight > (double)plan->capacity && plan->capacity != ALRU_UNBOUNDED)
+        if (is_too_heavy(cache, cache->weight))
             alru_discard(cache, last);
     }
     if (cache->policy->configure)
         cache->policy->configure(cache, plan);
 }
 
-static void lapse(alru_cache *cache, double now) {
-    for (alru_id id; (id = alru_expiry_lapse(&cache->expiry, now)) != ALRU_NONE;)
-        if (cache->weights)
-            cache->lapsed_weight += cache->weights[id];
-}
-
-void alru_sweep(alru_cache *cache, double now) {
-    lapse(cache, now);
-    for (alru_id id; (id = alru_expiry_collect(&cache->expiry)) != ALRU_NONE;) {
-        cache->policy->remove(cache, id);
-        drop(cache, id, ALRU_EXPIRED);
-    }
-    cache->lapsed_weight = 0;
-}
-
 alru_size alru_live_size(alru_cache *cache, double now) {
-    lapse(cache, now);
-    uint32_t count = cache->count - cache->expiry.lapsed;
+    for (alru_id id; (id = alru_expiry_mark_overdue(&cache->expiry, now)) != ALRU_NONE;)
+        if (cache->weights)
+            cache->overdue_weight += cache->weights[id];
+    uint32_t count = cache->count - cache->expiry.overdue.length;
     if (!cache->weights || count == 0)
         return (alru_size){count, count};
-    double weight = cache->weight - cache->lapsed_weight;
+    double weight = cache->weight - cache->overdue_weight;
     return (alru_size){count, weight > 0 ? weight : 0};
 }
 
+static void expire(alru_cache *cache, alru_id id) {
+    cache->policy->remove(cache, id);
+    drop(cache, id, ALRU_EXPIRED);
+}
+
+/* Drops the entries that expired first: `batch` of them, and then more for as long as
+ * `growth` in weight would not fit. */
+static void expire_oldest(alru_cache *cache, double now, uint32_t batch,
+                          double growth) {
+    cache->tidied_at = now;
+    for (uint32_t gone = 0; gone < batch || is_too_heavy(cache, cache->weight + growth);
+         gone++) {
+        alru_id id = alru_expiry_first(&cache->expiry, now);
+        if (id == ALRU_NONE)
+            return;
+        expire(cache, id);
+    }
+}
+
 alru_id alru_tidy(alru_cache *cache, double now, alru_id found, double weight) {
-    (void)weight; /* dropping them all makes as much room as there can be */
     bool is_live = found != ALRU_NONE && !alru_is_expired(cache, found, now);
-    alru_sweep(cache, now);
-    return is_live ? found : ALRU_NONE;
+    double growth = is_live && cache->weights ? weight - cache->weights[found] : weight;
+    expire_oldest(cache, now, cache->count <= SMALL_CACHE ? SMALL_CACHE : TIDY_BATCH,
+                  growth);
+    if (is_live)
+        return found;
+    if (found != ALRU_NONE && cache->table.entries[found].chain != ALRU_UNINDEXED)
+        expire(cache, found);
+    return ALRU_NONE;
+}
+
+void alru_sweep(alru_cache *cache, double now) {
+    expire_oldest(cache, now, cache->count, 0);
 }
 
 void alru_order(const alru_cache *cache, alru_id *ids) {
@@ -242,20 +281,19 @@ void alru_order(const alru_cache *cache, alru_id *ids) {
 
 alru_outcome alru_restore(alru_cache *cache, uint64_t hash, void *key, void *value,
                           const alru_terms *terms, double remaining, uint32_t mark) {
-    if (!reserve(cache, terms))
+    double deadline = terms->now + remaining;
+    if (!reserve(cache, terms, deadline))
         return ALRU_NO_MEMORY;
     alru_id id = enter(cache, hash, key, value, terms->weight);
     cache->table.entries[id].mark = mark;
-    if (cache->weight > (double)cache->capacity && cache->capacity != ALRU_UNBOUNDED)
+    if (is_too_heavy(cache, cache->weight))
         cache->weight = (double)cache->capacity; /* another order, another rounding */
     if (alru_is_overfull(cache) || !cache->policy->restore(cache, id)) {
         withdraw(cache, id);
         return ALRU_REFUSED;
     }
-    if (terms->ttl < INFINITY) {
-        alru_expiry_start(&cache->expiry, id, terms->now, remaining);
-        cache->expiry.lifetimes[id].ttl = terms->ttl;
-    }
+    if (terms->ttl < INFINITY)
+        alru_expiry_start(&cache->expiry, id, deadline, terms->ttl);
     return ALRU_STORED;
 }
 

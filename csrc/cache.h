@@ -54,9 +54,10 @@ struct alru_cache {
 
     double *weights; /* by slot; NULL unless the cache is weighted */
     uint32_t weight_slots;
-    double weight, lapsed_weight;
+    double weight, overdue_weight;
 
     alru_expiry expiry;
+    double tidied_at; /* the time of the last tidy or sweep */
 };
 
 /* On failure the cache is still safe to destroy. */
@@ -66,15 +67,15 @@ bool alru_init(alru_cache *cache, const alru_policy *policy, const alru_plan *pl
 /* Frees the cache's own memory; the keys and values are the host's to release. */
 void alru_destroy(alru_cache *cache);
 
-/* Stores an absent key. Sweep first, so that no live entry goes before a dead one. */
+/* Stores an absent key. Tidy first, so that no live entry goes before a dead one. */
 alru_outcome alru_insert(alru_cache *cache, uint64_t hash, void *key, void *value,
                          const alru_terms *terms);
 
-/* The hit of an overwrite, which puts the entry on new terms. Sweep first. The entry
+/* The hit of an overwrite, which puts the entry on new terms. Tidy first. The entry
  * itself is never evicted to make room. */
 bool alru_renew(alru_cache *cache, alru_id id, const alru_terms *terms);
 
-/* Removes an entry, whose key and value go back to the host. Sweep first. */
+/* Removes an entry, whose key and value go back to the host. Tidy first. */
 void alru_remove(alru_cache *cache, alru_id id);
 
 /* Evicts an entry without leaving history. Sweep first. */
@@ -86,8 +87,9 @@ void alru_resize(alru_cache *cache, const alru_plan *plan);
 /* Measures the entries that have not expired, without removing the others. */
 alru_size alru_live_size(alru_cache *cache, double now);
 
-/* Drops expired entries before a request: `found` if it is one, and at least as many
- * as make room for `weight` more. Returns `found` if it is live, or else ALRU_NONE. */
+/* Drops expired entries before a request: a batch, so that no request pauses for long,
+ * then as many as it takes to fit `weight` in place of `found`, and `found` if it is
+ * one. Returns `found` if it is live, or else ALRU_NONE. */
 alru_id alru_tidy(alru_cache *cache, double now, alru_id found, double weight);
 
 /* Drops every expired entry. */
@@ -124,9 +126,9 @@ static inline double alru_deadline(const alru_cache *cache, alru_id id) {
     return alru_can_expire(cache) ? cache->expiry.lifetimes[id].deadline : INFINITY;
 }
 
-/* The lifetime that the entry was stored with. */
+/* The lifetime that a live entry was stored with. */
 static inline double alru_ttl(const alru_cache *cache, alru_id id) {
-    return alru_can_expire(cache) ? cache->expiry.lifetimes[id].ttl : INFINITY;
+    return alru_can_expire(cache) ? alru_expiry_ttl(&cache->expiry, id) : INFINITY;
 }
 
 /* Restarts a live entry's lifetime. */

@@ -1,6 +1,6 @@
 /* libFuzzer harness: any sequence of operations on any policy, with any allocation
  * failing. After each step the invariants must hold, and the cache must agree with a
- * model of which keys it has. */
+ * model of which keys it has and when they expire. */
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -22,6 +22,7 @@ typedef struct {
     alru_plan plan;
     double now;
     bool held[KEYS]; /* a key is the address of its flag */
+    double deadlines[KEYS], ttls[KEYS];
 } session;
 
 static unsigned allocations_until_failure; /* 0: none fails */
@@ -81,7 +82,8 @@ static bool is_one_of(const alru_policy *policy, const char *const *names) {
 
 static bool begin(session *s) {
     static const char *const stacked[] = {"alru", "alru_dynamic", "klru", "lrum", NULL};
-    static const char *const weighable[] = {"auto", "fifo", "lru", "random", NULL};
+    static const char *const weighable[] = {"auto",   "fifo",   "lfu",   "lru",
+                                            "random", "s3fifo", "sieve", NULL};
     size_t policies = 0;
     while (alru_policies[policies])
         policies++;
@@ -118,22 +120,56 @@ static alru_id find(session *s, unsigned key) {
 
 static void release_dropped(session *s) {
     while (s->cache.dropped > 0) {
-        bool *held = alru_take_dropped(&s->cache).key;
+        alru_dropped gone = alru_take_dropped(&s->cache);
+        bool *held = gone.key;
         REQUIRE(*held);
+        REQUIRE((gone.cause == ALRU_EXPIRED) ==
+                (s->deadlines[held - s->held] <= s->now));
         *held = false;
     }
 }
 
+static void start_lifetime(session *s, unsigned key, double ttl) {
+    s->deadlines[key] = s->now + ttl;
+    s->ttls[key] = ttl;
+}
+
+/* What has been counted as expired stays so, even if the clock goes back. */
+static void count_live(session *s) {
+    uint32_t live = 0;
+    for (unsigned key = 0; key < KEYS; key++) {
+        if (s->deadlines[key] <= s->now)
+            s->deadlines[key] = -INFINITY;
+        else
+            live += s->held[key];
+    }
+    REQUIRE(alru_live_size(&s->cache, s->now).count == live);
+}
+
+static void slide(session *s, unsigned key, alru_id id) {
+    bool may_fail = allocations_until_failure == 1;
+    alru_slide(&s->cache, id, s->now);
+    if (!may_fail || alru_deadline(&s->cache, id) != s->deadlines[key])
+        s->deadlines[key] = fmax(s->deadlines[key], s->now + s->ttls[key]);
+}
+
 static void store(session *s, unsigned key, bool by_mark) {
     uint8_t options = draw(s);
-    alru_terms terms = {1, s->now, options % 4 == 3 ? options / 16 : INFINITY};
+    alru_terms terms = {1, s->now, INFINITY};
+    if (options % 4 > 1) /* one lifetime is common, so that it forms a queue */
+        terms.ttl = options % 4 == 2 ? 8 : options / 16;
     if (s->cache.weights)
         terms.weight = draw(s) / 10.0;
     if (terms.weight > (double)s->cache.capacity)
         return;
     alru_id id = find(s, key);
+    if (!by_mark) {
+        id = alru_tidy(&s->cache, s->now, id, terms.weight);
+        release_dropped(s);
+    }
     if (id != ALRU_NONE) {
-        alru_renew(&s->cache, id, &terms);
+        if (alru_renew(&s->cache, id, &terms))
+            start_lifetime(s, key, terms.ttl);
         return;
     }
     void *name = &s->held[key];
@@ -147,6 +183,7 @@ static void store(session *s, unsigned key, bool by_mark) {
     else
         return;
     s->held[key] = outcome == ALRU_STORED;
+    start_lifetime(s, key, terms.ttl);
     REQUIRE(outcome != ALRU_NO_MEMORY || s->cache.count == count);
 }
 
@@ -161,27 +198,29 @@ static void step(session *s) {
     alru_id id = find(s, key);
     REQUIRE((id != ALRU_NONE) == s->held[key]);
     if (operation == 0) {
-        alru_live_size(cache, s->now += key / 16.0);
+        s->now += key / 16 - 4; /* at times backwards */
+        if (key % 2)
+            count_live(s);
     } else if (operation == 1) {
         allocations_until_failure = key % 6;
-    } else if (operation > 5 && id != ALRU_NONE &&
-               !alru_expiry_is_over(&cache->expiry, id, s->now)) {
-        alru_hit(cache, id);
-        if (cache->expiry.lifetimes && operation == 6)
-            alru_expiry_slide(&cache->expiry, id, s->now);
-    } else {
-        alru_sweep(cache, s->now);
-        release_dropped(s);
-        if (operation == 2 && s->held[key]) {
+    } else if (operation == 2) {
+        if ((id = alru_tidy(cache, s->now, id, 0)) != ALRU_NONE)
             remove_entry(s, id);
-        } else if (operation == 3 && cache->count > 0) {
+    } else if (operation == 3) {
+        alru_sweep(cache, s->now);
+        if (cache->count > 0)
             remove_entry(s, cache->policy->victim(cache));
-        } else if (operation == 4 && key < 64) {
-            draw_sizes(s);
-            alru_resize(cache, &s->plan);
-        } else {
-            store(s, key, false);
-        }
+    } else if (operation == 4 && key < 64) {
+        alru_sweep(cache, s->now);
+        draw_sizes(s);
+        alru_resize(cache, &s->plan);
+    } else if (operation > 5 && id != ALRU_NONE &&
+               !alru_is_expired(cache, id, s->now)) {
+        alru_hit(cache, id);
+        if (operation < 9)
+            slide(s, key, id);
+    } else {
+        store(s, key, false);
     }
 }
 
@@ -193,8 +232,11 @@ static void check(session *s) {
     alru_id ids[KEYS];
     bool listed[KEYS] = {false};
     alru_order(&s->cache, ids);
-    for (uint32_t i = 0; i < s->cache.count; i++)
-        listed[(bool *)s->cache.table.entries[ids[i]].key - s->held] = true;
+    for (uint32_t i = 0; i < s->cache.count; i++) {
+        ptrdiff_t key = (bool *)s->cache.table.entries[ids[i]].key - s->held;
+        REQUIRE(alru_deadline(&s->cache, ids[i]) == s->deadlines[key]);
+        listed[key] = true;
+    }
     for (unsigned key = 0; key < KEYS; key++)
         REQUIRE(listed[key] == s->held[key]);
 }

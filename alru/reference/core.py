@@ -19,6 +19,10 @@ from alru.reference.policies import create_policy
 if TYPE_CHECKING:
     from alru._base.evictions import Cause, Dropped
 
+# A tidy drops all that has expired in a small cache, and a batch in a larger one.
+SMALL_CACHE = 1024
+TIDY_BATCH = 64
+
 
 class Core:
     def __init__(self, plan: Plan, weighted: bool = False) -> None:
@@ -28,8 +32,9 @@ class Core:
         # Buckets are immutable, so a reader needs no lock and can tell a change.
         self.index: dict[int, tuple[Entry, ...]] = {}
         self.count = 0  # expired entries included
-        self.weight = self.lapsed_weight = 0.0
+        self.weight = self.overdue_weight = 0.0
         self.expiry: Expiry | None = None  # until something can expire
+        self.tidied_at = -inf  # the time of the last tidy or sweep
         self.dropped: list[Dropped] = []
         self.policy = create_policy(plan)
 
@@ -43,7 +48,7 @@ class Core:
         return weight > float(self.capacity) and self.capacity != UNBOUNDED
 
     def insert(self, entry: Entry, now: float = 0, ttl: float = inf) -> bool:
-        """Store an absent key; False if the policy declines it. Sweep first."""
+        """Store an absent key; False if the policy declines it. Tidy first."""
         expiry = self._expiry_for(ttl)
         self._count(entry)
         if ttl == 0:  # dead on arrival, so it must not push out a live entry
@@ -54,12 +59,12 @@ class Core:
             self._uncount(entry)
             return False
         if expiry:
-            expiry.start(entry, now, ttl)
+            expiry.start(entry, now + ttl, ttl)
         self._index(entry)
         return True
 
     def renew(self, entry: Entry, weight: float, now: float, ttl: float) -> None:
-        """The hit of an overwrite, which never evicts the entry itself. Sweep first."""
+        """The hit of an overwrite, which never evicts the entry itself. Tidy first."""
         expiry = self._expiry_for(ttl)
         if ttl == 0:
             self.policy.remove(entry)
@@ -67,7 +72,7 @@ class Core:
             return
         self.policy.hit(entry)
         if expiry:
-            expiry.start(entry, now, ttl)
+            expiry.start(entry, now + ttl, ttl)
         if self.weighted:
             old_weight, entry.weight = entry.weight, weight
             self.weight += weight - old_weight
@@ -80,7 +85,8 @@ class Core:
 
     def evict(self, entry: Entry) -> None:
         """For policies: evict an entry that they have unlinked."""
-        self._drop(entry, EVICTED)
+        # A policy with levels evicts from a full one, whatever room a tidy has made.
+        self._drop(entry, EXPIRED if entry.deadline <= self.tidied_at else EVICTED)
 
     def discard(self, entry: Entry) -> None:
         """Evict an entry without leaving history."""
@@ -100,36 +106,34 @@ class Core:
 
     def live_size(self, now: float) -> tuple[int, float]:
         """The number and the weight of the entries that have not expired."""
-        count = self.count - self._lapse(now)
-        return count, max(self.weight - self.lapsed_weight, 0.0) if count else 0.0
+        count = self.count
+        if self.expiry:
+            while entry := self.expiry.mark_overdue(now):
+                self.overdue_weight += entry.weight
+            count -= length(self.expiry.overdue)
+        return count, max(self.weight - self.overdue_weight, 0.0) if count else 0.0
 
     def tidy(self, now: float, found: Entry | None, weight: float) -> Entry | None:
-        """Drop expired entries before a request: `found` if it is one, and at least as
-        many as make room for `weight` more. Return `found` if it is live."""
-        is_live = found is not None and found.deadline > now
-        self.sweep(now)
-        return found if is_live else None
-
-    def slide(self, entry: Entry, now: float) -> None:
-        """Restart a live entry's lifetime."""
-        entry.deadline = max(entry.deadline, now + entry.ttl)
-
-    def _lapse(self, now: float) -> int:
-        """Count the expired entries, and their weight, without removing any."""
+        """Drop expired entries before a request: a batch, so that no request pauses for
+        long, then as many as it takes to fit `weight` in place of `found`, and `found`
+        if it is one. Return `found` if it is live."""
         if not self.expiry:
-            return 0
-        while entry := self.expiry.lapse(now):
-            self.lapsed_weight += entry.weight
-        return length(self.expiry.lapsed)
+            return found
+        live = found if found and found.deadline > now else None
+        batch = SMALL_CACHE if self.count <= SMALL_CACHE else TIDY_BATCH
+        self._expire_oldest(now, batch, weight - live.weight if live else weight)
+        if found and not live and found in self.index.get(found.hash, ()):
+            self._expire(found)
+        return live
 
     def sweep(self, now: float) -> None:
         """Drop every expired entry."""
-        if self.expiry:
-            for _ in range(self._lapse(now)):
-                entry = self.expiry.lapsed.popleft()
-                self.policy.remove(entry)
-                self._drop(entry, EXPIRED)
-            self.lapsed_weight = 0.0
+        self._expire_oldest(now, self.count, 0)
+
+    def slide(self, entry: Entry, now: float) -> None:
+        """Restart a live entry's lifetime, unless that would shorten it."""
+        if self.expiry and now + entry.ttl > entry.deadline:
+            self.expiry.start(entry, now + entry.ttl, entry.ttl)
 
     def restore(self, entry: Entry) -> bool:
         """Add an entry by its mark and deadline, unless the policy refuses the mark."""
@@ -140,8 +144,8 @@ class Core:
             self._uncount(entry)
             return False
         expiry = self._expiry_for(entry.ttl)
-        if expiry and entry.deadline < inf:
-            expiry.set_alarm(entry)
+        if expiry:
+            expiry.start(entry, entry.deadline, entry.ttl)
         self._index(entry)
         return True
 
@@ -151,7 +155,7 @@ class Core:
         core = Core(self.plan, self.weighted)
         core.dropped = self.dropped.copy()
         for entry in self.entries():
-            entry.mark, entry.alarm = 0, None
+            entry.mark, entry.place = 0, None
             fits = not core.exceeds_capacity(core.weight + entry.weight)
             if not (fits and core.restore(entry)):
                 core.dropped.append((entry.key, entry.value, EVICTED))
@@ -195,11 +199,30 @@ class Core:
             self.index[entry.hash] = tuple(e for e in bucket if e is not entry)
         self._uncount(entry)
         if self.expiry:
+            if entry in self.expiry.overdue:
+                is_last = length(self.expiry.overdue) == 1
+                self.overdue_weight = (
+                    0.0 if is_last else self.overdue_weight - entry.weight
+                )
             self.expiry.cancel(entry)
 
     def _drop(self, entry: Entry, cause: Cause) -> None:
         self._leave(entry)
         self.dropped.append((entry.key, entry.value, cause))
+
+    def _expire(self, entry: Entry) -> None:
+        self.policy.remove(entry)
+        self._drop(entry, EXPIRED)
+
+    def _expire_oldest(self, now: float, batch: int, growth: float) -> None:
+        """Drop the entries that expired first: `batch` of them, and then more for as
+        long as `growth` in weight would not fit."""
+        self.tidied_at = now
+        while self.expiry and (entry := self.expiry.first(now)):
+            if batch <= 0 and not self.exceeds_capacity(self.weight + growth):
+                return
+            self._expire(entry)
+            batch -= 1
 
     def _shed_weight(self, kept: Entry) -> None:
         """Evict others until the cache fits again after `kept` has grown."""

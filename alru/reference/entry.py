@@ -10,11 +10,11 @@ class Entry:
     """Entries compare by identity, so holding them in a dict runs no user code."""
 
     __slots__ = (
-        "alarm",
         "deadline",
         "hash",
         "key",
         "mark",
+        "place",
         "refresh_at",
         "ttl",
         "value",
@@ -28,8 +28,8 @@ class Entry:
         self.value = value
         self.weight = weight
         self.mark = 0  # the policy's own 32 bits
-        self.deadline = inf  # -inf once lapsed
+        self.deadline = inf  # -inf once overdue
         self.ttl = inf  # what a sliding hit grants again
-        self.alarm: int | None = None  # the order number of its alarm
+        self.place: int | None = None  # in the heap of deadlines
         self.refresh_at = inf
         self.version = 0  # tells its value from others, in a store that refreshes

@@ -3,10 +3,10 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from alru import _former_names as _former_names
 from alru import policies
 from alru._backend import BACKEND
 from alru._mapping.cache import Cache, Stats
-from alru._mapping.recording import record
 from alru._mapping.sizeof import sizeof
 from alru._memoize.by_value import by_value
 from alru._memoize.decorators import cache, cached_method, lru_cache
@@ -30,12 +30,22 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from alru._mapping.recording import record
+
     __version__: str
 else:
 
     def __getattr__(name: str) -> object:
-        if name in ("analysis", "simulation"):  # the lab, which needs NumPy
+        """The lab loads on first use, since it needs `logging`, `pathlib` or NumPy."""
+        if name == "record":
+            from alru._mapping.recording import record  # a statement, for freezers
+
+            return record
+        if name in ("analysis", "simulation"):
             return import_module(f"alru.{name}")
         if name == "__version__":
             return import_module("importlib.metadata").version("alru")
         raise AttributeError(f"module 'alru' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from datetime import timedelta
 from math import inf
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from alru import _backend
 from alru._base.checks import check_callable, check_maxsize, check_ttl
@@ -14,7 +13,10 @@ from alru._base.evictions import OnEvict
 from alru._base.store import Features, Store
 from alru.policies import POLICIES, Policy, parse
 
-Duration: TypeAlias = float | timedelta | None
+if TYPE_CHECKING:
+    from datetime import timedelta
+
+Duration: TypeAlias = "float | timedelta | None"
 
 
 class Settings:

@@ -1,7 +1,5 @@
 """A decorator's options, before and after it has met its function."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from types import FunctionType
 from typing import Any, NamedTuple
@@ -21,7 +19,7 @@ class Options(NamedTuple):
     key: Callable[..., Any] | ByValue | None
     single_flight: bool
 
-    def applied_to(self, function: Any, *, is_method: bool) -> Recipe:
+    def applied_to(self, function: Any, *, is_method: bool) -> "Recipe":
         _check_order(function)
         check_callable("the function to cache", function, optional=False)
         key, keys_by_type = self.key, self.typed

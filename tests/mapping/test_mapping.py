@@ -289,3 +289,9 @@ def test_cachetools_can_use_it(alru, maxsize):
     cached = cachetools.cached(alru.Cache(maxsize), info=True)(abs)
     assert [cached(-1), cached(-1)] == [1, 1]
     assert cached.cache_info().hits == (maxsize > 0)
+
+
+def test_popitem_hides_the_error_being_handled(alru):
+    with pytest.raises(KeyError) as caught:
+        alru.Cache(1).popitem()
+    assert caught.value.__suppress_context__

@@ -1,5 +1,6 @@
 """A recording replays as the live cache ran, and never harms its process."""
 
+import asyncio
 import os
 import threading
 from pathlib import Path
@@ -150,3 +151,58 @@ def test_recording_needs_no_lab():
         from alru import record
         assert "numpy" not in sys.modules
     """)
+
+
+def shape(path):
+    keys = read_trace(path).tolist()
+    return [keys.index(key) for key in keys]
+
+
+def test_a_test_a_store_and_a_read_are_one_request(alru, path):
+    cache = alru.Cache(9)
+
+    def fibonacci(n):
+        if n not in cache:
+            cache[n] = n if n < 2 else fibonacci(n - 1) + fibonacci(n - 2)
+        return cache[n]
+
+    with alru.record(cache, path):
+        fibonacci(3), fibonacci(3)
+    assert shape(path) == [0, 1, 2, 0, 4, 4]  # 1, 0, 2, 1, 3, 3
+
+
+def test_the_next_request_for_a_stored_key_is_kept(alru, path):
+    cache = alru.Cache(9)
+    with alru.record(cache, path):
+        for _ in range(2):
+            if cache.get("got") is None:
+                cache["got"] = 1
+        for _ in range(2):
+            if "tested" in cache:
+                cache["tested"]
+            else:
+                cache["tested"] = 1
+    assert shape(path) == [0, 0, 2, 2]
+
+
+@pytest.mark.parametrize("reads_back", [False, True])
+def test_reading_back_every_store_gets_a_warning(alru, path, caplog, reads_back):
+    cache = alru.Cache(9)
+    with alru.record(cache, path):
+        for key in range(50):
+            cache[key] = key
+            cache.get(key if reads_back else key - 1)
+    assert ("read back at once" in caplog.text) == reads_back
+
+
+def test_callers_that_join_a_call_are_recorded(alru, path):
+    @alru.lru_cache
+    async def fetch(key):
+        await asyncio.sleep(0)
+
+    async def main():
+        await asyncio.gather(fetch(1), fetch(1), fetch(1))
+
+    with alru.record(fetch, path):
+        asyncio.run(main())
+    assert shape(path) == [0, 0, 0]

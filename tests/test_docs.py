@@ -9,11 +9,8 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-ON_BOTH_BACKENDS = [
-    ROOT / "README.md",
-    ROOT / "docs/api.md",
-    ROOT / "docs/migrating.md",
-]
+LAB = {"analysis", "paper", "simulation", "traces"}
+NEEDS_THE_ECOSYSTEM = {"testing"}  # run by tests/ecosystem/test_doc_recipes.py
 
 
 def examples(page):
@@ -26,24 +23,26 @@ def run_page(tmp_path, monkeypatch):
         module = types.ModuleType("example")
         monkeypatch.setitem(sys.modules, "example", module)
         monkeypatch.chdir(tmp_path)
-        assert examples(page)
         for example in examples(page):
             exec(compile(example, page.name, "exec"), vars(module))
 
     return run
 
 
-@pytest.mark.parametrize("page", ON_BOTH_BACKENDS, ids=lambda page: page.name)
+RUN_HERE = [p for p in PAGES if examples(p) and p.stem not in NEEDS_THE_ECOSYSTEM]
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in RUN_HERE if p.stem not in LAB], ids=lambda page: page.name
+)
 def test_examples_of_the_cache(alru, run_page, page):
     run_page(page)
 
 
 @pytest.mark.parametrize(
-    "page",
-    [page for page in PAGES if examples(page) and page not in ON_BOTH_BACKENDS],
-    ids=lambda page: page.name,
+    "page", [p for p in RUN_HERE if p.stem in LAB], ids=lambda page: page.name
 )
-def test_other_examples(run_page, page):
+def test_examples_of_the_lab(run_page, page):
     run_page(page)
 
 

@@ -12,7 +12,7 @@ class CallCheck:
         """With `is_bound`, the first argument is known to be the instance."""
         from inspect import signature  # seldom needed, and slow to import
 
-        self._name = getattr(function, "__qualname__", type(function).__qualname__)
+        self._name: str = getattr(function, "__qualname__", type(function).__qualname__)
         try:
             # A decorator beneath may supply arguments, so only its own signature binds.
             self._signature = signature(function, follow_wrapped=False)

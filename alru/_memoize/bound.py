@@ -50,7 +50,7 @@ class BoundMethod(partial):  # type: ignore[type-arg]  # a partial is called fro
         return MethodType(self.__func__.__wrapped__, self.__self__)
 
     @property
-    def __dict__(self) -> dict[str, Any]:  # type: ignore[override]
+    def __dict__(self) -> Any:  # type: ignore[override]
         return vars(self.__func__)
 
     @property

@@ -81,7 +81,8 @@ def cache_function(recipe: Recipe) -> Any:
         return memo.invalidate(memo.store, args, kwargs)
 
     cache_info.__annotations__ = cache_clear.__annotations__ = {}  # as in functools
-    wrapper = update_wrapper(memo.loader.wrap(memo.new_callable()), recipe.function)
+    wrapper: Any = memo.loader.wrap(memo.new_callable())
+    update_wrapper(wrapper, recipe.function)
     if type(wrapper) is FunctionType:
         wrapper.__dict__ = _Attributes(wrapper.__dict__, memo)
     vars(wrapper).update(cache=memo.cache, _alru_store=memo.store)

@@ -83,10 +83,11 @@ class Memo(ABC):
     def reduce(self, wrapper: Any) -> str | tuple[Any, ...]:
         if not caller_takes_functions_apart() or is_importable(wrapper):
             return str(wrapper.__qualname__)
-        names = [
-            name for name in functools.WRAPPER_ASSIGNMENTS if hasattr(wrapper, name)
-        ]
-        attributes = {name: getattr(wrapper, name) for name in names}
+        attributes: dict[str, Any] = {
+            name: getattr(wrapper, name)
+            for name in functools.WRAPPER_ASSIGNMENTS
+            if hasattr(wrapper, name)
+        }
         attributes.update(self.portable(vars(wrapper)))
         return self.new_callable, (), attributes, None, None, set_attributes
 

@@ -75,9 +75,9 @@ def split_maxsize(maxsize: Any) -> tuple[Any, Any]:
     return 0 if is_negative else maxsize, None
 
 
-def _full_name(function: object) -> str:
+def _full_name(function: Any) -> str:
     named = function if hasattr(function, "__qualname__") else type(function)
-    return f"{getattr(named, '__module__', None)}.{named.__qualname__}"  # type: ignore[attr-defined]
+    return f"{getattr(named, '__module__', None)}.{named.__qualname__}"
 
 
 def _is_coroutine_function(function: Any) -> bool:

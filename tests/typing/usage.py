@@ -41,6 +41,24 @@ def nothing() -> None:
     pass
 
 
+@alru.lru_cache(
+    key=alru.by_value(ignore="log"),
+    ttl=lambda key, total: None if total else 0,
+    refresh=timedelta(seconds=30),
+    on_evict=lambda key, total, cause: None,
+    getsizeof=alru.sizeof,
+)
+def total(numbers: list[int], log: object = None) -> int:
+    return sum(numbers)
+
+
+total.cache[total.cache_key([1, 2])] = 3
+total.cache_key("1, 2")  # type: ignore[arg-type]
+assert_type(total.cache.remaining(1), float | None)
+assert_type([cache.name for cache in alru.caches()], list[str | None])
+lifetimes = alru.Cache[str, int](9, ttl=lambda key, value: len(key) + value, name="a")
+
+
 class Account:
     @property
     @alru.lru_cache
@@ -51,7 +69,7 @@ class Account:
     def interest(self, years: int) -> float:
         return years / 100
 
-    @alru.cached_method(maxsize=8, single_flight=True)
+    @alru.cached_method(maxsize=8, attach=False, single_flight=True)
     async def statement(self, month: int) -> str:
         return str(month)
 

@@ -18,6 +18,7 @@ typedef struct alru_cache alru_cache;
 typedef struct {
     uint64_t capacity; /* in entries, or in weight if the cache is weighted */
     uint64_t seed;
+    bool favors_bytes; /* with weights, `auto` aims at the least weight missed */
     uint32_t levels;
     uint64_t sizes[ALRU_MAX_LEVELS];
     uint64_t ghost_sizes[ALRU_MAX_LEVELS];

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from fractions import Fraction
 
 # These three are also in csrc/policy.h.
 UNBOUNDED = 2**64 - 1
@@ -17,6 +19,7 @@ class Plan:
 
     __slots__ = (
         "capacity",
+        "favors_bytes",
         "ghost_sizes",
         "holds",
         "levels",
@@ -34,6 +37,7 @@ class Plan:
         self.maxsize = maxsize  # as the user wrote it
         self.capacity = maxsize if isinstance(maxsize, int) else UNBOUNDED
         self.seed = 0
+        self.favors_bytes = False
         self.levels = 1
         self.sizes: Sequence[int] = ()
         self.ghost_sizes: Sequence[int] = ()
@@ -55,6 +59,8 @@ class Plan:
 
 def decimal(number: float) -> Fraction:
     """Take a number as the decimal that was written: in floats, (1 - 0.9) * 10 < 1."""
+    from fractions import Fraction  # slow to import, and few policies need it
+
     return Fraction(repr(number))
 
 

@@ -17,7 +17,8 @@ static alru_id level_above(const alru_cache *cache, alru_id level) {
 }
 
 /* Where a ghost of `level` comes back. Roomless levels at the bottom of the stack are
- * passed one request at a time, so that (0, ..., 0, 1) filters as k-LRU does. */
+ * passed one request at a time, so k levels of (0, ..., 0, 1) store an unknown key on
+ * its k-th request. Unlike in k-LRU, an evicted key then returns on its first. */
 static alru_id level_of_return(const alru_cache *cache, alru_id level) {
     const alru_stack *stack = cache->state;
     for (alru_id below = 0; below <= level; below++)

@@ -38,7 +38,7 @@ POLICIES: dict[str, type[Policy]] = {
 }
 
 
-def create_policy(plan: Plan) -> Policy:
+def create_policy(plan: Plan, weighted: bool = False) -> Policy:
     policy = POLICIES[plan.name](plan)
     policy.configure(plan)
     return policy

@@ -38,7 +38,7 @@ class ALRU(Levels):
 
     def _level_of_return(self, level: int) -> int:
         """Roomless levels at the bottom of the stack are passed one request at a
-        time, so that (0, ..., 0, 1) filters as k-LRU does."""
+        time, so k levels of (0, ..., 0, 1) store an unknown key on its k-th request."""
         return self._level_above(level) if any(self.sizes[: level + 1]) else level + 1
 
     def _cascade_ghosts(self) -> None:

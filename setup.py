@@ -25,6 +25,9 @@ class BuildExtension(build_ext):
     def build_extension(self, ext: Extension) -> None:
         if self.compiler.compiler_type == "msvc":
             ext.extra_compile_args = ["/std:c11"]
+            if sysconfig.get_config_var("Py_GIL_DISABLED"):
+                ext.extra_compile_args.append("/experimental:c11atomics")
+                ext.define_macros.append(("Py_GIL_DISABLED", "1"))  # no header says so
         else:
             # Fused multiply-adds would round differently from the twin.
             ext.extra_compile_args = ["-fvisibility=hidden", "-ffp-contract=off"]
@@ -35,10 +38,9 @@ class BuildExtension(build_ext):
 
 def extensions() -> list[Extension]:
     required = is_set("ALRU_REQUIRE_EXTENSION")
-    has_gil = not sysconfig.get_config_var("Py_GIL_DISABLED")
-    is_supported = sys.implementation.name == "cpython" and has_gil
+    is_supported = sys.implementation.name == "cpython"
     if required and not is_supported:
-        raise SystemExit("alru's extension needs CPython with the GIL")
+        raise SystemExit("alru's extension needs CPython")
     if not required and (is_set("ALRU_PURE_PYTHON") or not is_supported):
         return []
     core = Extension(

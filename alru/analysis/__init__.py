@@ -24,6 +24,7 @@ from alru.analysis.estimates import Estimate, estimate, estimate_curve
 from alru.analysis.kendall import Weights, diameter, kendall_tau
 from alru.analysis.mixing import total_variation
 from alru.analysis.popularity import zipf
+from alru.analysis.product_forms import ProductForm
 from alru.analysis.report import Report
 from alru.analysis.results import (
     Curve,
@@ -42,6 +43,7 @@ __all__ = [
     "Estimate",
     "NoFiniteChainError",
     "OutOfReachError",
+    "ProductForm",
     "Report",
     "Result",
     "State",

@@ -14,13 +14,17 @@ from typing import NamedTuple
 from alru._base.plan import Plan
 from alru.analysis.problem import MAX_TIME
 from alru.analysis.results import NoFiniteChainError, TooLargeError
-from alru.policies import Auto
 from alru.reference.core import Core
 from alru.reference.entry import Entry
 from alru.reference.policies.alru_dynamic import DynamicALRU
 from alru.reference.policies.random import Random
 
 MAX_SCHEDULE = 10**6  # requests over which a time-varying policy may keep changing
+
+_UNBOUNDED_MEMORY = {
+    "auto": "clocks and hashed history",
+    "lfu": "counts of hits that grow without limit",
+}
 
 
 class State(NamedTuple):
@@ -63,10 +67,10 @@ class _LoadedDie(Random):
 
 class Automaton:
     def __init__(self, plan: Plan) -> None:
-        if isinstance(plan.policy, Auto):
+        if memory := _UNBOUNDED_MEMORY.get(plan.policy.name):
             raise NoFiniteChainError(
-                f"{plan.policy} keeps clocks and hashed history, so it has no finite"
-                " chain. Use alru.analysis.estimate or estimate_curve"
+                f"{plan.policy} keeps {memory}, so it has no finite chain."
+                " Use alru.analysis.estimate or estimate_curve"
             )
         self._plan = plan
         self.empty = _capture(Core(plan))
@@ -104,6 +108,10 @@ class Automaton:
             for state in map(_capture, (first, *others)):
                 kept = state.items()
                 yield Move(request, 1 / choices, state.renamed(kept.index), kept)
+
+    def after(self, state: State, request: int) -> State:
+        """The next state, for a policy that neither draws nor changes with time."""
+        return _capture(self._serve(state, request, time=0, choice=0))
 
     def _serve(self, state: State, request: int, time: int, choice: int) -> Core:
         core = Core(self._plan)

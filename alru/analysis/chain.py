@@ -17,8 +17,16 @@ from alru.analysis.automaton import State
 from alru.analysis.evolution import MAX_DENSE_STATES, MAX_WORK, Evolution
 from alru.analysis.kendall import Weights, diameter
 from alru.analysis.popularity import Popularity
-from alru.analysis.problem import Problem, check_times
-from alru.analysis.results import Curve, Floats, Integers, Method, Result, TooLargeError
+from alru.analysis.problem import MAX_TIME, Problem, check_times
+from alru.analysis.results import (
+    Curve,
+    Floats,
+    Integers,
+    Method,
+    OutOfReachError,
+    Result,
+    TooLargeError,
+)
 from alru.analysis.state_space import EMPTY, Matrix, StateSpace
 from alru.analysis.stationary import (
     TRANSIENT,
@@ -178,6 +186,22 @@ class Chain:
         worst = mixing.worst_distances(self._evolution, starts, self._limit, times)
         return worst[given] if isinstance(t, Iterable) else float(worst[0])
 
+    def worst_start(self, t: int) -> int:
+        """The start that a search finds farthest from stationary after t requests.
+
+        It is for chains too large to follow from every start. No exchange of two items
+        gives a worse one, but some other start may be worse.
+        """
+        t = check_integer("t", t, 0, MAX_TIME)
+        if self.is_time_varying:
+            raise OutOfReachError(
+                f"{self._problem} does not start in one of its final states."
+                " Use total_variation or mixing_time_lower_bound"
+            )
+        starts, neighbours = self._unpromising_starts, self._space.neighbours
+        worst = mixing.climb(self._evolution, starts, neighbours, self._limit, t)
+        return int(self._starts.searchsorted(worst))
+
     def mixing_time(self, epsilon: float = 0.25) -> float:
         """The least t at which every recurrent start is within epsilon of stationary.
 
@@ -260,7 +284,7 @@ class Chain:
                 f"following all {count:,} starts for {t:,} requests is too much:"
                 f" the limits are {MAX_MIXING_STATES:,} states and {MAX_WORK:.0e}"
                 " operations. Use mixing_time_lower_bound or learning_error, or give"
-                " one start"
+                " one start, such as worst_start(t)"
             )
         return self._starts
 

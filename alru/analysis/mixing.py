@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -49,6 +50,29 @@ def worst_distances(
     for batch in _batches(starts):
         history = evolution.distributions(batch, times)
         worst = np.maximum(worst, [distances(now, limit).max() for now in history])
+    return worst
+
+
+def climb(
+    evolution: Evolution,
+    starts: Integers,
+    neighbours: Callable[[int], Integers],
+    limit: Floats,
+    time: int,
+) -> int:
+    """From the worst of `starts`, move to the worst neighbour until none is worse."""
+    worst, farthest = int(starts[0]), -1.0
+    tried = untried = starts
+    while len(untried):
+        columns = (evolution.certainly(batch) for batch in _batches(untried))
+        after = np.hstack(
+            [distances(evolution.advance(c, 0, time), limit) for c in columns]
+        )
+        if after.max() <= farthest + ROUNDING:
+            break
+        worst, farthest = int(untried[after.argmax()]), after.max()
+        untried = np.setdiff1d(neighbours(worst), tried)
+        tried = np.union1d(tried, untried)
     return worst
 
 

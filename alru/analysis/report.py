@@ -34,7 +34,7 @@ from alru.analysis.results import (
 )
 from alru.policies import Policy
 
-Approach = Literal["best", "exact", "estimate", "che"]
+Approach = Literal["best", "quick", "exact", "estimate", "che"]
 Source = Chain | ClosedForm | Approximation | Estimate
 
 LARGE_CAPACITY = 1_000  # from here, Che's approximation beats waiting for a simulation
@@ -42,13 +42,21 @@ WARM = 0.95  # of the long-run hit probability
 
 _QUICK_MIXING_WORK = 3 * 10**9
 _QUICK_SPECTRUM_STATES = 20_000
+_QUICK_REQUESTS = 50_000
 _CURVE_REQUESTS = 10**7
+_CURVE_RUNS = 1_000
+_QUICK_CURVE_RUNS = 300
 _MAX_HORIZON = 10**6
 
 
 def log_times(horizon: int, count: int = 60) -> Integers:
     """Whole numbers from 1 to `horizon`, evenly spread on a logarithmic axis."""
     return np.unique(np.geomspace(1, horizon, count).round().astype(np.int64))
+
+
+def prefers_che(approach: Approach, capacity: int) -> bool:
+    is_free_to_choose = approach in ("best", "quick")
+    return approach == "che" or (is_free_to_choose and capacity >= LARGE_CAPACITY)
 
 
 def runners_up(items: int, capacity: int) -> list[int]:
@@ -69,6 +77,7 @@ class Report:
     """A figure is None where the method in use has nothing to say about it.
 
     Figures that take more than seconds are left out unless `thorough` is set.
+    The approach "quick" builds no chain, and keeps its simulations short.
     `requests`, `runs` and `seed` go to `estimate`, if it comes to that.
     """
 
@@ -95,7 +104,10 @@ class Report:
         if runs is None:
             runs = 20 if self.capacity < LARGE_CAPACITY else 5
         runs = check_runs(runs)
+        if requests is None and approach == "quick":
+            requests = max(_QUICK_REQUESTS, 20 * self.capacity)
         requests = None if requests is None else check_requests(requests)
+        self.approach = approach
         self._thorough = thorough
         self._seed = check_integer("seed", seed, 0, 2**64 - 1)
         self._case = self.policy, self.popularity, self.capacity
@@ -123,9 +135,13 @@ class Report:
             return che(*self._case)
         if approach == "estimate":
             return None
-        if approach == "best" and self.capacity >= LARGE_CAPACITY:
+        if prefers_che(approach, self.capacity):
             with suppress(OutOfReachError):
                 return che(*self._case)
+        if approach == "quick":
+            with suppress(OutOfReachError):
+                return ClosedForm(*self._case)
+            return None
         try:
             chain = Chain(*self._case)
             chain.stationary_distribution()  # which can be out of reach by itself
@@ -190,11 +206,12 @@ class Report:
             with suppress(TooLargeError):
                 return self.chain.curve(times, start)
         work = max([1, *times]) + 10 * self.capacity * len(times)
+        most_runs = _QUICK_CURVE_RUNS if self.approach == "quick" else _CURVE_RUNS
         return estimate_curve(
             *self._case,
             times,
             warm_up=requests_that_store(start, self.policy),
-            runs=int(np.clip(_CURVE_REQUESTS // work, 5, 1000)),
+            runs=int(np.clip(_CURVE_REQUESTS // work, 5, most_runs)),
             seed=self._seed,
         )
 

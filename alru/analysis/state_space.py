@@ -123,6 +123,16 @@ class StateSpace:
             caches[offset : offset + len(cached), : len(shape.cached)] = cached
         return caches
 
+    def neighbours(self, state: int) -> Integers:
+        """The states in which one of this state's items has traded places with
+        another item, held or not."""
+        shape = next(s for s in reversed(self._offsets) if self._offsets[s] <= state)
+        offset = self._offsets[shape]
+        row = self._arrangements(len(shape.items()))[state - offset]
+        held, other = row[:, None, None], np.arange(self._items)[:, None]
+        traded = np.where(row == held, other, np.where(row == other, held, row))
+        return np.unique(offset + index_of(traded.reshape(-1, len(row)), self._items))
+
     def states(self) -> Iterator[State]:
         """Every state in order, with the user's names for the items."""
         for shape in self._offsets:

@@ -22,7 +22,12 @@ from alru.analysis import (
 from alru.analysis.mixing import _STARTS_AT_ONCE
 
 SINGLE_LEVEL = ["lru", "fifo", "random", "climb"]
-DETERMINISTIC = [p for p in policy_samples() if p not in ("auto", "random")]
+WITHOUT_CHAINS = ["auto", "lfu"]
+DETERMINISTIC = [
+    p
+    for p in policy_samples()
+    if p.partition(":")[0] not in [*WITHOUT_CHAINS, "random"]
+]
 
 
 @pytest.mark.parametrize(
@@ -104,12 +109,13 @@ def test_random_branches_over_every_slot():
     assert chain.is_reversible()
 
 
-def test_the_hit_probability_is_what_a_cache_measures():
+@pytest.mark.parametrize("policy", ["arc", "sieve", "s3fifo"])
+def test_the_hit_probability_is_what_a_cache_measures(policy):
     popularity = zipf(6, 1)
-    cache = Cache(2, "arc")
+    cache = Cache(2, policy)
     for key in np.random.default_rng(1).choice(6, 100_000, p=popularity).tolist():
         cache.get_or_compute(key, str)
-    expected = Chain("arc", popularity, 2).hit_probability()
+    expected = Chain(policy, popularity, 2).hit_probability()
     assert cache.stats().hit_ratio == approx(expected, abs=0.007)
 
 
@@ -130,6 +136,24 @@ def test_worst_cases_match_dense_matrix_powers(policy):
     for epsilon in (0.9, 0.5, 0.1, 1e-3):
         assert chain.mixing_time(epsilon) == np.flatnonzero(worst <= epsilon)[0]
         assert chain.mixing_time_lower_bound(epsilon) <= chain.mixing_time(epsilon)
+
+
+@pytest.mark.parametrize("policy", [*SINGLE_LEVEL, "lrum:shares=1+2"])
+def test_the_search_finds_the_worst_start_of_small_chains(policy):
+    chain = Chain(policy, zipf(7, 0.8), 3)
+    for t in (0, 3, 10):
+        found = chain.total_variation(t, chain.worst_start(t))
+        assert found == approx(chain.total_variation(t))
+
+
+def test_no_exchange_of_two_items_beats_the_search():
+    chain = Chain("klru:k=2", zipf(5, 0.8), 2)
+    found = chain.worst_start(10)
+    for first, second in itertools.combinations(range(5), 2):
+        names = [*range(5)]
+        names[first], names[second] = second, first
+        other = chain.states.index(chain.states[found].renamed(names.__getitem__))
+        assert chain.total_variation(10, other) <= chain.total_variation(10, found)
 
 
 def test_a_slow_chain_takes_no_longer_to_analyse():
@@ -194,6 +218,8 @@ def test_dynamic_alru_goes_from_lru_to_its_last_shares():
     assert chain.learning_error(10**6) == approx(last.tau_distance())
     time = chain.mixing_time(0.25)
     assert chain.total_variation(time) <= 0.25 < chain.total_variation(time - 1)
+    with pytest.raises(OutOfReachError, match="does not start in"):
+        chain.worst_start(5)
 
 
 def test_a_chain_with_several_closed_classes_ends_where_an_empty_cache_does():
@@ -253,6 +279,7 @@ def test_bad_questions_are_named():
         (lambda: chain.mixing_time(0), "epsilon"),
         (lambda: chain.mixing_time(math.nan), "epsilon"),
         (lambda: chain.learning_error(-1), "t must be"),
+        (lambda: chain.worst_start(-1), "t must be"),
         (lambda: chain.curve([]), "empty"),
         (lambda: chain.distribution(1, (0, 0)), "never holds"),
         (lambda: chain.distribution(1, (0, 1, 2)), "never holds"),
@@ -264,7 +291,7 @@ def test_bad_questions_are_named():
             ask()
 
 
-@pytest.mark.parametrize("policy", ["auto", "belady"])
+@pytest.mark.parametrize("policy", [*WITHOUT_CHAINS, "belady"])
 def test_a_policy_without_a_chain_says_so(policy):
     with pytest.raises(
         NoFiniteChainError, match=r"no finite chain.*(estimate|simulate)"

@@ -2,24 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 from rich.console import Console
 
-from alru.analysis import Chain, Report, Result, estimate_curve, zipf
+from alru.analysis import (
+    Chain,
+    OutOfReachError,
+    Report,
+    Result,
+    estimate_curve,
+    zipf,
+    zipf_exponent,
+)
 from alru.analysis.report import log_times, requests_that_store, runners_up
 from alru.analysis.results import Floats, Integers
+from alru.cli.analyze.options import paper_policies
 from alru.cli.analyze.plots import draw_result, label_log_axes
 from alru.cli.analyze.tables import format_result, print_table
+from alru.cli.analyze.worst_case import EPSILONS, MARKS, WorstCase, worst_case
 from alru.cli.figures import line_style, new_figure, save
 
 Table = tuple[str, list[str], list[list[str]]]  # title, header and rows
 
 ALPHA = 0.8
 DYNAMIC = "alru-dynamic:T=1250,c=500"
+SMALL = 6, 3  # items and capacity at which all eight policies have exact mixing times
 
 # As the paper prints them for 20 items and capacity 4, to show beside ours.
 PUBLISHED = {
@@ -37,48 +49,42 @@ _STYLES["RANDOM"] = {**_STYLES["RANDOM"], "linestyle": "--"}  # it lies on top o
 _STYLES["A-LRU"] = {"color": "#7B3294", "linestyle": "--"}
 
 
-def policies(capacity: int) -> dict[str, str]:
-    """The paper's eight policies, by its names. LRU(m) needs two slots."""
-    levels = {"LRU(m)": f"lrum:shares=1+{capacity - 1}"} if capacity > 1 else {}
-    return {
-        "LRU": "lru",
-        "FIFO": "fifo",
-        "RANDOM": "random",
-        "CLIMB": "climb",
-        **levels,
-        "2-LRU": "klru:k=2",
-        "ARC": "arc",
-        "A-LRU": "alru:beta=0",
-    }
-
-
 def alru_with_entry_level(slots: int, capacity: int) -> str:
     """The A-LRU whose C1 has so many slots. A β rounded up would give it one more."""
     return f"alru:beta={slots * 10**6 // capacity / 10**6}"
 
 
 def regenerate(folder: Path, seed: int, progress: Console) -> None:
+    """Nothing is printed until every plot is saved, in case the output is closed."""
     folder.mkdir(parents=True, exist_ok=True)
     with progress.status("stationary hit probabilities"):
-        rows = _stationary_rows(seed)
-    header = ["policy", "paper", "ours", "method", "difference"]
-    print_table("Stationary hit probability: 20 items, capacity 4", header, rows)
-    for name, experiment in {
+        tables = [_stationary_table(seed)]
+    with progress.status("searching for the worst starts"):
+        chosen, popularity = paper_policies(4), zipf(20, ALPHA)
+        learning = {
+            name: worst_case(Chain(chosen[name], popularity, 4))
+            for name in ("LRU", "FIFO", "RANDOM", "CLIMB", "LRU(m)")
+        }
+        tables += [_mixing_table(learning), _error_table(learning)]
+    experiments: dict[str, Callable[[int], tuple[Figure, Table]]] = {
         "accuracy": _accuracy,
-        "learning-error": _learning_error,
+        "learning-error": partial(_learning_error, learning),
         "hit-probability": _hit_probability,
         "levels": _levels,
-    }.items():
+    }
+    for name, experiment in experiments.items():
         path = folder / f"paper-{name}.svg"
         with progress.status(f"drawing {path.name}"):
             figure, (title, header, rows) = experiment(seed)
             save(figure, path)
-        print_table(f"{path.name}: {title}", header, rows)
+        tables.append((f"{path.name}: {title}", header, rows))
+    for table in tables:
+        print_table(*table)
 
 
-def _stationary_rows(seed: int) -> list[list[str]]:
+def _stationary_table(seed: int) -> Table:
     rows = []
-    for name, policy in policies(4).items():
+    for name, policy in paper_policies(4).items():
         report = Report(
             policy, zipf(20, ALPHA), 4, requests=2_000_000, runs=40, seed=seed
         )
@@ -87,14 +93,46 @@ def _stationary_rows(seed: int) -> list[list[str]]:
         rows.append(
             [name, f"{theirs}", format_result(ours, 4), ours.method, difference]
         )
-    return rows
+    header = ["policy", "paper", "ours", "method", "difference"]
+    return "Stationary hit probability: 20 items, capacity 4", header, rows
+
+
+def _mixing_table(learning: dict[str, WorstCase]) -> Table:
+    items, capacity = SMALL
+    small, rows = paper_policies(capacity), []
+    for name, policy in paper_policies(4).items():
+        try:
+            order = f"n^{zipf_exponent(policy, ALPHA, 4):g}"
+        except OutOfReachError:
+            order = "-"
+        worst = learning.get(name)
+        large = [str(worst.mixing_time(e)) if worst else "-" for e in EPSILONS]
+        chain = Chain(small[name], zipf(items, ALPHA), capacity)
+        rows.append(
+            [name, order, *large, *(str(chain.mixing_time(e)) for e in EPSILONS)]
+        )
+    sizes = "20, 4", f"{items}, {capacity}"
+    header = ["policy", "paper", *(f"{s}: ε = {e}" for s in sizes for e in EPSILONS)]
+    return "Mixing time, by items and capacity", header, rows
+
+
+def _error_table(learning: dict[str, WorstCase]) -> Table:
+    rows = []
+    for name, worst in learning.items():
+        at_marks = worst.times.searchsorted(MARKS)
+        pairs = zip(worst.error_bound[at_marks], worst.error[at_marks], strict=True)
+        rows.append([name, *(f"{bound:,.0f}, {error:,.0f}" for bound, error in pairs)])
+    title = "e(t), δ(t) from the worst start: 20 items, capacity 4"
+    return title, ["requests", *map(str, MARKS)], rows
 
 
 def _accuracy(seed: int) -> tuple[Figure, Table]:
     capacities = range(2, 6)
     points: dict[str, list[tuple[Result[float], Result[float]]]] = {}
     for capacity in capacities:
-        chosen = policies(capacity) | {"A-LRU": alru_with_entry_level(1, capacity)}
+        chosen = paper_policies(capacity) | {
+            "A-LRU": alru_with_entry_level(1, capacity)
+        }
         for name, policy in chosen.items():
             report = Report(policy, zipf(20, ALPHA), capacity, runs=40, seed=seed)
             assert report.tau_distance
@@ -127,16 +165,14 @@ def _accuracy(seed: int) -> tuple[Figure, Table]:
     return figure, ("hit probability, τ-distance", header, rows)
 
 
-def _learning_error(seed: int) -> tuple[Figure, Table]:
-    popularity, chosen = zipf(20, ALPHA), policies(4)
+def _learning_error(learning: dict[str, WorstCase], seed: int) -> tuple[Figure, Table]:
+    popularity, chosen = zipf(20, ALPHA), paper_policies(4)
     wrong = runners_up(20, 4)
     figure = new_figure(12, 4.2)
     true, bound, estimated = figure.subplots(1, 3, sharey=True)
-    times = log_times(1000, 40)
-    for name in ("LRU", "FIFO", "RANDOM", "CLIMB", "LRU(m)"):
-        chain = Chain(chosen[name], popularity, 4)
-        true.plot(times, chain.learning_error(times), label=name, **_STYLES[name])
-        bound.plot(times, chain.learning_error_bound(times, wrong), **_STYLES[name])
+    for name, worst in learning.items():
+        true.plot(worst.times, worst.error, label=name, **_STYLES[name])
+        bound.plot(worst.times, worst.error_bound, **_STYLES[name])
 
     marks = [10, 30, 100, 1_000, 10_000, 20_000]
     times = np.union1d(log_times(marks[-1]), marks)
@@ -151,7 +187,7 @@ def _learning_error(seed: int) -> tuple[Figure, Table]:
         draw_result(estimated, times, curves[label], label, _STYLES[name])
 
     label_log_axes(true, "requests", "learning error", "δ(t), worst start (exact)")
-    label_log_axes(bound, "requests", "", "e(t), from items 8, 7, 6, 5 (exact)")
+    label_log_axes(bound, "requests", "", "e(t), worst start (by search)")
     label_log_axes(estimated, "requests", "", "δ(t), from items 8, 7, 6, 5 (estimated)")
     true.set_yscale("log")
     ticks = [2000, 3000, 4000, 6000, 8000, 12000]
@@ -173,7 +209,7 @@ def _hit_probability(seed: int) -> tuple[Figure, Table]:
         curve = estimate_curve(policy, popularity, capacity, times, runs=500, seed=seed)
         return curve.hit_probability
 
-    chosen = policies(capacity)
+    chosen = paper_policies(capacity)
     curves = {
         name: hits(chosen[name]) for name in chosen if name not in ("LRU(m)", "A-LRU")
     }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -19,8 +20,10 @@ from alru.analysis import (
     Result,
     zipf_exponent,
 )
+from alru.cli.analyze.notes import equivalent, notes
 
 _MISSING = "-"
+_WRAPPER = textwrap.TextWrapper(80, subsequent_indent="  ", break_on_hyphens=False)
 _IN_ASCII = str.maketrans(
     {"τ": "tau", "ε": "epsilon", "β": "beta", "±": "+-", "≥": ">=", "∞": "inf"}
 )
@@ -40,6 +43,7 @@ def record(report: Report, alpha: float) -> dict[str, Any]:
     time = source.characteristic_time if isinstance(source, Approximation) else None
     return {
         "policy": str(report.policy),
+        "same_as": equivalent(report),
         "items": len(report.popularity),
         "capacity": report.capacity,
         "alpha": alpha,
@@ -130,13 +134,14 @@ def show(reports: Sequence[Report], title: str, alpha: float) -> None:
             ],
             (_mixing_row(report, names, alpha) for report in mixing),
         )
-    for note in _notes(reports):
-        print_text(note)
+    for note in notes(reports, mixing):
+        print_text(_WRAPPER.fill(note))
 
 
 def _with_mixing(reports: Sequence[Report]) -> list[Report]:
-    """At the sizes that are approximated, a bound has millions of digits."""
-    small = [report for report in reports if report.method != "approximated"]
+    """At the sizes that are approximated, a bound has millions of digits, and a quick
+    look has no mixing time to put beside one."""
+    small = [r for r in reports if r.method != "approximated" and r.approach != "quick"]
     return [report for report in small if report.mixing_time or report.bounds]
 
 
@@ -166,25 +171,3 @@ def _mixing_row(report: Report, names: Sequence[str], alpha: float) -> list[str]
         *(bounds.get(name, _MISSING) for name in names),
         _MISSING if exponent is None else f"n^{exponent:g}",
     ]
-
-
-def _notes(reports: Sequence[Report]) -> Iterable[str]:
-    methods = {report.method for report in reports}
-    if any(report.warm_up for report in reports):
-        yield "warm-up: requests from empty to 95% of the long-run hit probability."
-    if "approximated" in methods:
-        yield "lifetime: the requests for which an unused item stays (Che's time)."
-    if "estimated" in methods:
-        yield "±: a 95% confidence interval."
-    if any(r.mixing_time and r.mixing_time.method == "lower bound" for r in reports):
-        yield "≥: the worst of a few starts, as there are too many to follow them all."
-    if any(r.chain and r.spectral_gap is None for r in reports):
-        yield "A large chain's spectral, Cheeger and lemma bounds need --thorough."
-    if any(b.is_growth_order for r in _with_mixing(reports) for b in r.bounds):
-        yield "theorem, order: growth orders without their constants, not times."
-    for report in reports:
-        if isinstance(report.source, Estimate) and not report.source.is_settled:
-            yield (
-                f"{report.policy} was still learning after {report.source.requests:,}"
-                " requests: raise --requests."
-            )

@@ -36,6 +36,18 @@ class BuildExtension(build_ext):
         super().build_extension(ext)
 
 
+def profile_extensions() -> list[Extension]:
+    """These rely on the GIL. Without them, `alru profile` runs on their twins."""
+    if sysconfig.get_config_var("Py_GIL_DISABLED"):
+        return []
+    package, folder = "alru.profile.counting", "alru/profile/counting"
+    types = [f"{folder}/_tally.pxd"]
+    return [
+        Extension(f"{package}._calls", [f"{folder}/_calls.c"]),
+        Extension(f"{package}._tally", [f"{folder}/tally.py"], depends=types),
+    ]
+
+
 def extensions() -> list[Extension]:
     required = is_set("ALRU_REQUIRE_EXTENSION")
     is_supported = sys.implementation.name == "cpython"
@@ -49,9 +61,10 @@ def extensions() -> list[Extension]:
         depends=[*paths("csrc", "*.h"), *paths("alru/_native", "*.h")],
         include_dirs=["csrc", "alru/_native"],
     )
-    (core,) = cythonize([core], build_dir="build/cython")
-    core.optional = not required  # cythonize would drop it
-    return [core]
+    built = cythonize([core, *profile_extensions()], build_dir="build/cython")
+    for extension in built:
+        extension.optional = not required  # cythonize would drop it
+    return built
 
 
 setup(ext_modules=extensions(), cmdclass={"build_ext": BuildExtension})

@@ -7,29 +7,38 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from typing import NoReturn
 
 import alru
 from alru._base.extras import require
+from alru._base.text import printable
 
-_LAB = ("numpy", "scipy", "matplotlib", "rich", "zstandard")
+__all__ = ["main", "printable"]
 
-# name: (summary, the libraries it needs)
+# name: (summary, the libraries that it always needs)
 _COMMANDS: dict[str, tuple[str, tuple[str, ...]]] = {
+    "profile": ("run a program, and find which of its caches to change", ()),
     "demo": ("memoise a function with functools and with alru, and compare", ()),
-    "compare": ("find the policy and size for a trace of requests", _LAB),
-    "analyze": ("compute how accurately and how fast policies learn", _LAB),
+    "compare": ("find the policy and size for a trace of requests", ("numpy", "rich")),
+    "analyze": (
+        "compute how accurately and how fast policies learn",
+        ("numpy", "scipy", "matplotlib", "rich"),
+    ),
 }
 
 
-def printable(text: str) -> str:
-    """Escape whatever a terminal would obey instead of showing."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        super().error(printable(message))  # it may quote an argument
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command and return its exit status. Bad input is one line on stderr."""
+    """Run a command and return its exit status. Bad input is one line on stderr.
+
+    Without `argv`, this process is the command, and `profile` may take it over.
+    """
     try:
-        status = _dispatch(sys.argv[1:] if argv is None else list(argv))
+        status = _dispatch(sys.argv[1:] if argv is None else list(argv), argv is None)
         sys.stdout.flush()
     except KeyboardInterrupt:
         return 130
@@ -42,8 +51,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     return status
 
 
-def _dispatch(argv: list[str]) -> int:
-    parser = argparse.ArgumentParser(prog="alru", description=alru.__doc__)
+def _dispatch(argv: list[str], owns_process: bool) -> int:
+    parser = _Parser(prog="alru", description=alru.__doc__)
     parser.add_argument("--version", action="store_true", help="show the version")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
     for name, (summary, libraries) in _COMMANDS.items():
@@ -52,11 +61,11 @@ def _dispatch(argv: list[str]) -> int:
             require(*libraries)
             command = import_module(f"alru.cli.{name}")
             command.configure(subparser)
-            subparser.set_defaults(run=command.run)
+            subparser.set_defaults(run=command.run, owns_process=owns_process)
     arguments = parser.parse_args(argv)
     if "run" in arguments:
-        arguments.run(arguments)
-    elif arguments.version:
+        return arguments.run(arguments) or 0
+    if arguments.version:
         print(f"alru {alru.__version__} ({alru.BACKEND} backend)")
     else:
         parser.print_help()

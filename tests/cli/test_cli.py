@@ -58,3 +58,15 @@ def test_the_import_loads_nothing_heavy(alru):
     backend, *loaded = output.split()
     assert backend == alru.BACKEND
     assert not {"numpy", "asyncio", "inspect", "dataclasses"} & set(loaded)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [["\x1b[2J"], ["--\x1b[2J"], ["demo", "\x1b[2J"], ["compare", "--p=\x1b[2J"]],
+)
+def test_the_parsers_errors_stay_text(arguments, capsys):
+    with pytest.raises(SystemExit):
+        main(arguments)
+    errors = capsys.readouterr().err
+    assert "\\x1b[2J" in errors
+    assert "\x1b" not in errors

@@ -1,0 +1,218 @@
+"""What to change about a cache, where the evidence is clear."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import inf
+
+from alru.policies import Auto
+from alru.profile.findings import Finding, Step
+from alru.profile.units import count, duration, size_in_bytes
+
+# A gain is worth an edit from here on. docs/profile.md lists these.
+_WORTH_SECONDS = 0.002
+_WORTH_SHARE_OF_RUN = 0.001  # of its processor time
+_WORTH_BYTES = 1_000_000
+_WORTH_SHARE_OF_MISSES = 0.1
+_WORTH_MISSES = 20
+_WORTH_UNTIMED_MISSES = 1000
+
+_NEARLY_ALL = 0.95
+_MANY_CALLS = 500
+_ALMOST_NEVER = 0.02
+_MANY_ENTRIES = 1000
+_MANY_INSTANCES = 10
+_STILL_GROWING = 0.1  # the share of its entries from the last quarter of its calls
+_DEFAULT_MAXSIZE = 128
+
+
+@dataclass(frozen=True)
+class Advice:
+    kind: str
+    reason: str
+    line: str | None  # to paste in place of the decorator
+    maxsize: int | None = None
+    misses: int | None = None  # predicted, were the same run repeated
+    seconds: float = 0
+    size: int = 0  # bytes freed
+
+
+@dataclass(frozen=True)
+class Advisor:
+    """Judges gains against the length of one run."""
+
+    wall_seconds: float
+    processor_seconds: float
+
+    def advise(self, cache: Finding) -> list[Advice]:
+        """Each piece is an alternative to the others. The best is first."""
+        if cache.rules.maxsize == 0:
+            return []
+        grow = self._grow(cache)
+        found = [
+            self._per_instance(cache),
+            grow or self._remove(cache),
+            self._auto(cache),
+            self._bound(cache) or (None if grow else self._shrink(cache)),
+        ]
+        return [advice for advice in found if advice is not None]
+
+    def importance(self, advice: Advice) -> float:
+        """How many times over the gain is worth having."""
+        return max(advice.seconds / self._worth_seconds, advice.size / _WORTH_BYTES)
+
+    @property
+    def _worth_seconds(self) -> float:
+        return max(_WORTH_SECONDS, _WORTH_SHARE_OF_RUN * self.processor_seconds)
+
+    def _avoidable(self, cache: Finding) -> Step | None:
+        """What no limit would save, unless the entries might have expired anyway."""
+        if cache.steps and cache.rules.ttl > self.wall_seconds:
+            return cache.steps[-1]
+        return None
+
+    def _is_worth(self, cache: Finding, misses: float, seconds: float) -> bool:
+        if misses < max(_WORTH_MISSES, _WORTH_SHARE_OF_MISSES * cache.misses):
+            return False
+        if cache.seconds_in_misses is None:
+            return misses >= max(_WORTH_UNTIMED_MISSES, cache.calls / 10)
+        return seconds >= self._worth_seconds
+
+    def _grow(self, cache: Finding) -> Advice | None:
+        most = self._avoidable(cache)
+        if most is None:
+            return None
+        step = next(
+            step
+            for step in cache.steps
+            if step.avoided_misses >= _NEARLY_ALL * most.avoided_misses
+        )
+        if not self._is_worth(cache, step.avoided_misses, step.avoided_seconds):
+            return None
+        misses = cache.misses - round(step.avoided_misses)
+        reason = _fewer_misses(cache, misses, step.avoided_seconds)
+        if cache.held and cache.held.entries and cache.caches == 1:
+            entries = min(step.size, misses)
+            more = cache.held.size * (entries / cache.held.entries - 1)
+            reason += f", for about {size_in_bytes(max(more, 0))} more"
+        line = _spell(cache, step.size)
+        return Advice("grow", reason, line, step.size, misses, step.avoided_seconds)
+
+    def _auto(self, cache: Finding) -> Advice | None:
+        most = self._avoidable(cache)
+        if most is None or not most.avoided_misses:
+            return None
+        saved = min(cache.misses_saved_by_auto, round(most.avoided_misses))
+        seconds = saved * most.avoided_seconds / most.avoided_misses
+        if not self._is_worth(cache, saved, seconds):
+            return None
+        misses = cache.misses - saved
+        reason = f"at the same size, {_fewer_misses(cache, misses, seconds)}"
+        own = cache.library.spelling if cache.library.name == "alru" else _LRU_CACHE
+        line = _spell(cache, cache.rules.slots, own, policy="")
+        return Advice("auto", reason, line, misses=misses, seconds=seconds)
+
+    def _remove(self, cache: Finding) -> Advice | None:
+        each, saved = cache.seconds_per_miss, cache.seconds_saved
+        if cache.calls < _MANY_CALLS or each is None or saved is None:
+            return None
+        gain = cache.calls * cache.seconds_per_lookup - saved
+        size = cache.held.size if cache.held else 0
+        could_hit = cache.hits + (cache.steps[-1].avoided_misses if cache.steps else 0)
+        if could_hit <= _ALMOST_NEVER * cache.calls and gain > -self._worth_seconds:
+            reason = f"{count(cache.hits)} of {count(cache.calls)} calls hit"
+        elif cache.seconds_per_lookup > 2 * each and gain >= self._worth_seconds:
+            lookup = duration(cache.seconds_per_lookup)
+            reason = f"a lookup takes {lookup}, and the call {duration(each)}"
+        else:
+            return None
+        if cache.is_nested and cache.hits:  # each of those may hide any number of calls
+            return None
+        gain = max(gain, 0)
+        reason += f"; deleting it saves {duration(gain)} and {size_in_bytes(size)}"
+        return Advice("remove", reason, None, None, cache.calls, gain, size)
+
+    def _bound(self, cache: Finding) -> Advice | None:
+        held = cache.held
+        if cache.rules.maxsize is not None or cache.rules.ttl < inf or held is None:
+            return None
+        is_large = held.entries >= _MANY_ENTRIES or (
+            held.entries >= _MANY_ENTRIES // 10 and held.size >= _WORTH_BYTES
+        )
+        is_kept = held.entries >= cache.misses / 2  # and not cleared now and then
+        is_growing = cache.late_misses >= _STILL_GROWING * held.entries
+        if not (is_large and is_kept and is_growing):
+            return None
+        reason = (
+            f"it has no limit, and gained {count(cache.late_misses)} of its"
+            f" {count(held.entries)} entries in the last quarter of its calls"
+        )
+        return _smaller("bound", reason, cache, least=_DEFAULT_MAXSIZE)
+
+    def _shrink(self, cache: Finding) -> Advice | None:
+        held = cache.held
+        is_known = (
+            cache.has_curve and cache.caches == 1 and cache.calls >= _MANY_CALLS // 5
+        )
+        if held is None or not is_known:
+            return None
+        advice = _smaller("shrink", "most of its memory earns no hits", cache, least=1)
+        is_worth = advice.size >= max(_WORTH_BYTES, held.size // 2)
+        return advice if is_worth else None
+
+    def _per_instance(self, cache: Finding) -> Advice | None:
+        held = cache.held
+        if held is None or held.instances < _MANY_INSTANCES:
+            return None
+        reason = (
+            f"it alone keeps {count(held.instances)} instances alive, and holds"
+            f" {size_in_bytes(held.size)}; a cache on each would die with it"
+        )
+        line = _spell(cache, cache.rules.slots, _CACHED_METHOD, policy="")
+        return Advice("per-instance", reason, line, size=held.size)
+
+
+def _fewer_misses(cache: Finding, misses: int, seconds: float) -> str:
+    text = f"{count(cache.misses)} misses would be {count(misses)}"
+    if cache.seconds_in_misses is None:
+        return text
+    return f"{text}, saving {duration(seconds)}{'*' if cache.is_nested else ''}"
+
+
+def _smaller(kind: str, reason: str, cache: Finding, least: int) -> Advice:
+    """Suggest the smallest size that loses next to no hits."""
+    assert cache.held is not None
+    held = cache.held
+    if not cache.has_curve:  # all that is known is that its present size will do
+        maxsize = held.entries
+        return Advice(kind, reason, _spell(cache, maxsize), maxsize)
+    most = cache.steps[-1].hits if cache.steps else 0
+    hits = min(cache.hits, most)
+    tolerated = 0 if cache.is_nested else min(hits / 100, cache.misses / 20)
+    step = next((s for s in cache.steps if s.hits >= hits - tolerated and hits), None)
+    maxsize = max(step.size if step else 0, min(least, held.entries))
+    misses = cache.misses + max(round(hits - step.hits), 0) if step else cache.misses
+    freed = round(held.size * max(1 - maxsize / max(held.entries, 1), 0))
+    reason += (
+        f"; {count(maxsize)} entries would free {size_in_bytes(freed)},"
+        f" for {count(misses - cache.misses)} more misses"
+    )
+    return Advice(kind, reason, _spell(cache, maxsize), maxsize, misses, size=freed)
+
+
+_LRU_CACHE = "@alru.lru_cache(maxsize={maxsize}{ttl}{typed})"
+_CACHED_METHOD = "@alru.cached_method(maxsize={maxsize}{ttl}{typed})"
+
+
+def _spell(
+    cache: Finding, maxsize: int | None, spelling: str = "", policy: str | None = None
+) -> str:
+    rules = cache.rules
+    if policy is None:
+        policy = "" if rules.policy == Auto() else f', policy="{rules.policy}"'
+    return (spelling or cache.library.spelling).format(
+        maxsize=maxsize,
+        policy=policy,
+        ttl=f", ttl={rules.ttl:g}" if 0 < rules.ttl < inf else "",
+        typed=", typed=True" if rules.typed else "",
+    )

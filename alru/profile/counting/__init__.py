@@ -1,0 +1,18 @@
+"""All that runs on each call of a watched cache, compiled where that is possible."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from alru._backend import BACKEND
+from alru.profile.counting.calls import LockedTally as Tally
+from alru.profile.counting.calls import Lookup, timed
+
+__all__ = ["Lookup", "Tally", "timed"]
+
+if not TYPE_CHECKING and BACKEND == "c":
+    with suppress(ImportError):  # they rely on the GIL, and are not built without one
+        from alru.profile.counting import _calls, _tally
+
+        Lookup, Tally, timed = _calls.Lookup, _tally.Tally, _calls.Timed

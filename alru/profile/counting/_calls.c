@@ -1,0 +1,393 @@
+/* What stands before a cache, and between it and its function. The twin of calls.py.
+ *
+ * This is plain C because the program must not notice it: Cython would add its
+ * functions to tracebacks, and its calls would count towards the recursion limit.
+ *
+ * Fields are set once and never cleared, but for a key's call. Any cycle through them
+ * also runs through something mutable, which breaks it. */
+
+#include <Python.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <structmember.h>
+
+enum {
+    TIMED_LOOKUPS = 64
+}; /* one in so many has its hashing timed */
+
+static PyObject *keywords_mark, *perf_counter_ns;
+static PyObject *request_name, *note_hashing_name, *begin_miss_name, *end_miss_name;
+
+/* Calls a method for its effect. `second` may be NULL. */
+static int tell(PyObject *tally, PyObject *method, PyObject *first, PyObject *second) {
+    PyObject *args[] = {tally, first, second};
+    PyObject *result = PyObject_VectorcallMethod(method, args, second ? 3 : 2, NULL);
+    Py_XDECREF(result);
+    return result ? 0 : -1;
+}
+
+/* Key: a call's key with its hash, so that a cache need not hash the arguments again.
+ * It carries the call itself as far as the function. */
+
+typedef struct {
+    PyObject ob_base;
+    PyObject *items, *args, *kwargs;
+    Py_hash_t hash;
+} Key;
+
+static Py_hash_t key_hash(Key *key) {
+    return key->hash;
+}
+
+static PyObject *key_compare(Key *key, PyObject *other, int operation) {
+    if (!Py_IS_TYPE(other, Py_TYPE(key)))
+        Py_RETURN_NOTIMPLEMENTED;
+    return PyTuple_Type.tp_richcompare(key->items, ((Key *)other)->items, operation);
+}
+
+static int key_traverse(Key *key, visitproc visit, void *arg) {
+    Py_VISIT(key->items);
+    Py_VISIT(key->args);
+    Py_VISIT(key->kwargs);
+    return 0;
+}
+
+static void key_free(Key *key) {
+    PyObject_GC_UnTrack(key);
+    Py_DECREF(key->items);
+    Py_XDECREF(key->args);
+    Py_XDECREF(key->kwargs);
+    PyObject_GC_Del(key);
+}
+
+static PyTypeObject KeyType = {
+    .ob_base = {PyObject_HEAD_INIT(NULL)},
+    .tp_name = "alru.profile.counting._calls.Key",
+    .tp_basicsize = sizeof(Key),
+    .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_HAVE_GC,
+    .tp_members =
+        (PyMemberDef[]){{"items", T_OBJECT, offsetof(Key, items), READONLY, NULL}, {0}},
+    .tp_hash = (hashfunc)key_hash,
+    .tp_richcompare = (richcmpfunc)key_compare,
+    .tp_traverse = (traverseproc)key_traverse,
+    .tp_dealloc = (destructor)key_free,
+};
+
+/* The tuple that functools would make of these arguments. */
+static PyObject *lay_out(PyObject *args, PyObject *kwargs, bool typed) {
+    Py_ssize_t positional = PyTuple_GET_SIZE(args);
+    Py_ssize_t keywords = kwargs ? PyDict_GET_SIZE(kwargs) : 0;
+    if (!keywords && !typed)
+        return Py_NewRef(args);
+    Py_ssize_t untyped = positional + (keywords ? 1 + 2 * keywords : 0);
+    PyObject *items = PyTuple_New(untyped + (typed ? positional + keywords : 0));
+    if (!items)
+        return NULL;
+    Py_ssize_t next = 0, next_type = untyped;
+    PyObject *name, *value;
+    while (next < positional) {
+        value = PyTuple_GET_ITEM(args, next);
+        PyTuple_SET_ITEM(items, next++, Py_NewRef(value));
+        if (typed)
+            PyTuple_SET_ITEM(items, next_type++, Py_NewRef(Py_TYPE(value)));
+    }
+    if (keywords)
+        PyTuple_SET_ITEM(items, next++, Py_NewRef(keywords_mark));
+    for (Py_ssize_t cursor = 0;
+         keywords && PyDict_Next(kwargs, &cursor, &name, &value);) {
+        PyTuple_SET_ITEM(items, next++, Py_NewRef(name));
+        PyTuple_SET_ITEM(items, next++, Py_NewRef(value));
+        if (typed)
+            PyTuple_SET_ITEM(items, next_type++, Py_NewRef(Py_TYPE(value)));
+    }
+    return items;
+}
+
+/* Lookup: counts each call, and passes its key to one of functools' own caches. */
+
+typedef struct {
+    PyObject ob_base;
+    PyObject *cache, *tally, *identity;
+    int typed, hashes;
+    unsigned lookups;
+} Lookup;
+
+static Py_hash_t timed_hash(PyObject *items, PyObject *tally) {
+    PyObject *began = PyObject_CallNoArgs(perf_counter_ns);
+    Py_hash_t hash = began ? PyObject_Hash(items) : -1;
+    PyObject *ended = hash != -1 ? PyObject_CallNoArgs(perf_counter_ns) : NULL;
+    PyObject *elapsed = ended ? PyNumber_Subtract(ended, began) : NULL;
+    if (!elapsed || tell(tally, note_hashing_name, elapsed, NULL) < 0)
+        hash = -1;
+    Py_XDECREF(began);
+    Py_XDECREF(ended);
+    Py_XDECREF(elapsed);
+    return hash;
+}
+
+/* Returns the one argument for the cache, in a tuple, and counts the request. */
+static Py_NO_INLINE PyObject *prepare(Lookup *self, PyObject *args, PyObject *kwargs) {
+    PyObject *items = lay_out(args, kwargs, self->typed), *packed = NULL;
+    if (!items)
+        return NULL;
+    PyObject *lone =
+        items == args && PyTuple_GET_SIZE(args) == 1 ? PyTuple_GET_ITEM(args, 0) : NULL;
+    Py_hash_t hash = 0;
+    if (lone && (PyLong_CheckExact(lone) || PyUnicode_CheckExact(lone))) {
+        hash = PyObject_Hash(
+            lone); /* it is its own key, and nobody can tell it was hashed */
+        packed = Py_NewRef(args);
+    } else {
+        if (self->hashes)
+            hash = self->lookups++ % TIMED_LOOKUPS ? PyObject_Hash(items)
+                                                   : timed_hash(items, self->tally);
+        Key *key = hash == -1 ? NULL : PyObject_GC_New(Key, &KeyType);
+        if (key) {
+            key->items = Py_NewRef(items);
+            key->args = Py_NewRef(args);
+            key->kwargs = Py_XNewRef(kwargs);
+            key->hash = hash;
+            PyObject_GC_Track(key);
+            packed = PyTuple_Pack(1, key);
+            Py_DECREF(key);
+        }
+    }
+    Py_DECREF(items);
+    PyObject *number = packed ? PyLong_FromSsize_t(hash) : NULL;
+    if (!number || tell(self->tally, request_name, self->identity, number) < 0)
+        Py_CLEAR(packed);
+    Py_XDECREF(number);
+    return packed;
+}
+
+static PyObject *lookup_call(Lookup *self, PyObject *args, PyObject *kwargs) {
+    if (!self->cache)
+        return PyErr_Format(PyExc_TypeError, "this cache was never initialised");
+    PyObject *packed = prepare(self, args, kwargs);
+    if (!packed)
+        return NULL;
+    /* Straight through the slot, as this call has already counted as a level of
+     * recursion. */
+    PyObject *value = Py_TYPE(self->cache)->tp_call(self->cache, packed, NULL);
+    Py_DECREF(packed);
+    return value;
+}
+
+static int lookup_init(Lookup *self, PyObject *args, PyObject *Py_UNUSED(kwargs)) {
+    PyObject *cache, *tally;
+    if (!PyArg_ParseTuple(args, "OOpp", &cache, &tally, &self->typed, &self->hashes))
+        return -1;
+    if (self->cache || !PyCallable_Check(cache)) {
+        PyErr_SetString(PyExc_TypeError, "a Lookup takes one callable cache, once");
+        return -1;
+    }
+    if (!(self->identity = PyLong_FromVoidPtr(self)))
+        return -1;
+    self->tally = Py_NewRef(tally);
+    self->cache = Py_NewRef(cache);
+    return 0;
+}
+
+static PyObject *bind(PyObject *self, PyObject *instance, PyObject *Py_UNUSED(owner)) {
+    return !instance || instance == Py_None ? Py_NewRef(self)
+                                            : PyMethod_New(self, instance);
+}
+
+static int lookup_traverse(Lookup *self, visitproc visit, void *arg) {
+    Py_VISIT(self->cache);
+    Py_VISIT(self->tally);
+    return 0;
+}
+
+static void lookup_free(Lookup *self) {
+    PyObject_GC_UnTrack(self);
+    Py_XDECREF(self->cache);
+    Py_XDECREF(self->tally);
+    Py_XDECREF(self->identity);
+    Py_TYPE(self)->tp_free(self);
+}
+
+static PyMemberDef lookup_members[] = {
+    {"_cache", T_OBJECT_EX, offsetof(Lookup, cache), READONLY, NULL},
+    {"_tally", T_OBJECT_EX, offsetof(Lookup, tally), READONLY, NULL},
+    {0},
+};
+
+static PyTypeObject LookupType = {
+    .ob_base = {PyObject_HEAD_INIT(NULL)},
+    .tp_name = "alru.profile.counting._calls.Lookup",
+    .tp_basicsize = sizeof(Lookup),
+    .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_HAVE_GC | Py_TPFLAGS_BASETYPE,
+    .tp_members = lookup_members,
+    .tp_new = PyType_GenericNew,
+    .tp_init = (initproc)lookup_init,
+    .tp_call = (ternaryfunc)lookup_call,
+    .tp_descr_get = bind,
+    .tp_traverse = (traverseproc)lookup_traverse,
+    .tp_dealloc = (destructor)lookup_free,
+};
+
+/* Timed: a function, for a cache to call on a miss. */
+
+typedef struct {
+    PyObject ob_base;
+    vectorcallfunc vectorcall;
+    PyObject *function, *tally, *dict;
+    int is_behind_lookup;
+} Timed;
+
+static Py_NO_INLINE PyObject *begin_miss(Timed *self, PyObject *const *values,
+                                         Py_ssize_t count) {
+    PyObject *arguments = PyTuple_New(count);
+    if (!arguments)
+        return NULL;
+    for (Py_ssize_t i = 0; i < count; i++)
+        PyTuple_SET_ITEM(arguments, i, Py_NewRef(values[i]));
+    PyObject *miss = PyObject_CallMethodOneArg(self->tally, begin_miss_name, arguments);
+    Py_DECREF(arguments);
+    return miss;
+}
+
+/* Takes over `miss` and `value`. The function's own exception outranks the tally's. */
+static Py_NO_INLINE PyObject *end_miss(Timed *self, PyObject *miss, PyObject *value) {
+    PyObject *type, *error, *traceback;
+    PyErr_Fetch(&type, &error, &traceback);
+    if (tell(self->tally, end_miss_name, miss, value ? Py_True : Py_False) < 0)
+        Py_CLEAR(value);
+    Py_DECREF(miss);
+    if (type)
+        PyErr_Restore(type, error, traceback);
+    return value;
+}
+
+static PyObject *call_with_key(Timed *self, Key *key) {
+    PyObject *args = key->args,
+             *kwargs = key->kwargs; /* the cache need not keep these */
+    key->args = key->kwargs = NULL;
+    PyObject *value = NULL;
+    PyObject *miss =
+        PyObject_CallMethodOneArg(self->tally, begin_miss_name, key->items);
+    if (miss)
+        value = end_miss(self, miss, PyObject_Call(self->function, args, kwargs));
+    Py_DECREF(args);
+    Py_XDECREF(kwargs);
+    return value;
+}
+
+static PyObject *timed_call(PyObject *object, PyObject *const *args, size_t nargsf,
+                            PyObject *names) {
+    Timed *self = (Timed *)object;
+    Py_ssize_t count =
+        PyVectorcall_NARGS(nargsf) + (names ? PyTuple_GET_SIZE(names) : 0);
+    if (self->is_behind_lookup && count && Py_IS_TYPE(args[0], &KeyType) &&
+        ((Key *)args[0])->args)
+        return call_with_key(self, (Key *)args[0]);
+    PyObject *miss = begin_miss(self, args, count);
+    if (!miss)
+        return NULL;
+    return end_miss(self, miss,
+                    PyObject_Vectorcall(self->function, args, nargsf, names));
+}
+
+static PyObject *timed_new(PyTypeObject *type, PyObject *args, PyObject *kwargs) {
+    static char *names[] = {"function", "tally", "is_behind_lookup", NULL};
+    PyObject *function, *tally;
+    int is_behind_lookup = false;
+    if (!PyArg_ParseTupleAndKeywords(args, kwargs, "OO|p", names, &function, &tally,
+                                     &is_behind_lookup))
+        return NULL;
+    Timed *self = (Timed *)type->tp_alloc(type, 0);
+    if (self) {
+        self->vectorcall = timed_call;
+        self->function = Py_NewRef(function);
+        self->tally = Py_NewRef(tally);
+        self->is_behind_lookup = is_behind_lookup;
+    }
+    return (PyObject *)self;
+}
+
+static int timed_traverse(Timed *self, visitproc visit, void *arg) {
+    Py_VISIT(self->function);
+    Py_VISIT(self->tally);
+    Py_VISIT(self->dict);
+    return 0;
+}
+
+static void timed_free(Timed *self) {
+    PyObject_GC_UnTrack(self);
+    Py_DECREF(self->function);
+    Py_DECREF(self->tally);
+    Py_XDECREF(self->dict);
+    PyObject_GC_Del(self);
+}
+
+/* cloudpickle may send a wrapper's closure to another process, where nobody is
+ * watching. */
+static PyObject *timed_reduce(Timed *self, PyObject *Py_UNUSED(ignored)) {
+    PyObject *operators = PyImport_ImportModule("operator");
+    PyObject *first =
+        operators ? PyObject_CallMethod(operators, "itemgetter", "i", 0) : NULL;
+    Py_XDECREF(operators);
+    return Py_BuildValue("N((O))", first, self->function);
+}
+
+static PyObject *timed_repr(Timed *self) {
+    return PyObject_Repr(self->function);
+}
+
+static PyMethodDef timed_methods[] = {
+    {"__reduce__", (PyCFunction)timed_reduce, METH_NOARGS, NULL},
+    {0},
+};
+
+static PyGetSetDef timed_attributes[] = {
+    {"__dict__", PyObject_GenericGetDict, PyObject_GenericSetDict, NULL, NULL},
+    {0},
+};
+
+static PyTypeObject TimedType = {
+    .ob_base = {PyObject_HEAD_INIT(NULL)},
+    .tp_name = "alru.profile.counting._calls.Timed",
+    .tp_basicsize = sizeof(Timed),
+    .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_HAVE_GC | Py_TPFLAGS_HAVE_VECTORCALL,
+    .tp_vectorcall_offset = offsetof(Timed, vectorcall),
+    .tp_dictoffset = offsetof(Timed, dict),
+    .tp_getset = timed_attributes,
+    .tp_methods = timed_methods,
+    .tp_repr = (reprfunc)timed_repr,
+    .tp_new = timed_new,
+    .tp_call = PyVectorcall_Call,
+    .tp_descr_get = bind,
+    .tp_traverse = (traverseproc)timed_traverse,
+    .tp_dealloc = (destructor)timed_free,
+};
+
+static int fill(PyObject *module) {
+    PyObject *time = PyImport_ImportModule("time");
+    perf_counter_ns = time ? PyObject_GetAttrString(time, "perf_counter_ns") : NULL;
+    Py_XDECREF(time);
+    bool is_filled =
+        perf_counter_ns &&
+        (keywords_mark = PyObject_CallNoArgs((PyObject *)&PyBaseObject_Type)) &&
+        (request_name = PyUnicode_InternFromString("request")) &&
+        (note_hashing_name = PyUnicode_InternFromString("note_hashing")) &&
+        (begin_miss_name = PyUnicode_InternFromString("begin_miss")) &&
+        (end_miss_name = PyUnicode_InternFromString("end_miss")) &&
+        PyModule_AddType(module, &KeyType) == 0 &&
+        PyModule_AddType(module, &LookupType) == 0 &&
+        PyModule_AddType(module, &TimedType) == 0;
+    return is_filled ? 0 : -1;
+}
+
+static PyModuleDef definition = {
+    .m_base = PyModuleDef_HEAD_INIT,
+    .m_name = "alru.profile.counting._calls",
+    .m_size = -1,
+};
+
+PyMODINIT_FUNC PyInit__calls(void) {
+    PyObject *module = PyModule_Create(&definition);
+    if (module && fill(module) < 0)
+        Py_CLEAR(module);
+    return module;
+}

@@ -1,0 +1,159 @@
+"""The places in a program that make caches.
+
+All the caches that one definition makes share a site, so that a program may make and
+drop any number of them.
+"""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from math import inf
+from types import CodeType, FrameType, FunctionType, MethodType
+from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
+
+from alru.policies import Auto, Policy
+from alru.profile.counting import Tally
+from alru.profile.counting.trial import Trial
+from alru.profile.memory import Entries
+
+# Which arguments a key holds. Of a program's own key function, nothing is known.
+ALL_ARGUMENTS = slice(None)
+AFTER_SELF = slice(1, None)
+NO_ARGUMENTS = slice(0)
+
+_MAKERS = {"alru", "cachetools", "copy", "functools", "pickle"}
+_MOST_WRAPPERS = 32
+
+
+class Library(NamedTuple):
+    """A way to make a cache."""
+
+    name: str
+    spelling: str  # of a cache; `advice` fills in the fields
+    lookup_seconds: float  # the least that a hit costs, besides hashing
+    read: Callable[[Any], Entries | None]  # a cache's, if that disturbs nothing
+    is_late: bool = False  # see `Tally`
+    is_timed: bool = True
+
+
+class Rules(NamedTuple):
+    """What decides which entries a cache keeps."""
+
+    maxsize: float | None
+    policy: Policy | None  # None if alru has none like it
+    typed: bool = False
+    ttl: float = inf  # the shortest that it may be, in real seconds
+    is_weighted: bool = False
+
+    @property
+    def slots(self) -> int | None:
+        """The bound, if it is a number of entries."""
+        if self.maxsize is None or self.is_weighted:
+            return None
+        return int(self.maxsize)
+
+
+class Place(NamedTuple):
+    file: str
+    line: int
+
+
+class Definition(NamedTuple):
+    module: str
+    qualname: str
+    place: Place  # of the function
+    made_at: Place  # of the code that chose the cache
+    is_method: bool
+
+
+class Site:
+    def __init__(
+        self, definition: Definition, library: Library, rules: Rules, keyed: slice
+    ) -> None:
+        self.definition = definition
+        self.library = library
+        self.keyed = keyed
+        self.caches: WeakValueDictionary[int, Any] = WeakValueDictionary()
+        self.caches_made = 0
+        self.tally = Tally(keyed, library.is_late)
+        self.follow(rules)
+
+    def follow(self, rules: Rules) -> None:
+        """Take these as the rules from now on, as after a resize."""
+        self.rules = rules
+        slots, policy = rules.slots, rules.policy
+        self.tally.trial = None
+        if slots and policy is not None and policy != Auto():
+            self.tally.trial = Trial(policy, slots)
+
+    def add(self, cache: object) -> None:
+        """Remember, weakly, something that the library can `read`."""
+        self.caches_made += 1
+        self.caches[id(cache)] = cache
+
+    def live_caches(self) -> list[Any]:
+        found = [reference() for reference in self.caches.valuerefs()]
+        return [cache for cache in found if cache is not None]
+
+
+sites: dict[tuple[Definition, Library, Rules], Site] = {}
+
+
+def site_for(
+    definition: Definition, library: Library, rules: Rules, keyed: slice
+) -> Site:
+    identity = definition, library, rules
+    return sites.get(identity) or sites.setdefault(identity, Site(*identity, keyed))
+
+
+def define(function: Any, *, is_being_made: bool = True) -> Definition:
+    """Describe a callable by its names and its code, and never by a value in it."""
+    if type(function) in (MethodType, staticmethod, classmethod):
+        named, is_unbound = function.__func__, False
+    else:
+        named, is_unbound = function, True
+    code = _code_of(named)
+    if not (code or issubclass(type(named), (type, type(len)))):
+        named = type(
+            named
+        )  # asking an object for its name might run the program's code
+    place = code and Place(code.co_filename, code.co_firstlineno)
+    made_at = caller() if is_being_made or not place else place
+    module, qualname = str(named.__module__), named.__qualname__
+    owner = qualname.rpartition(".")[0]
+    takes_self = code is not None and code.co_varnames[:1] == ("self",)
+    is_method = is_unbound and takes_self and not owner.endswith("<locals>")
+    return Definition(module, qualname, place or made_at, made_at, is_method)
+
+
+def define_here(name: str) -> Definition:
+    """Describe a cache that has no function."""
+    place = caller()
+    return Definition("", name, place, place, is_method=False)
+
+
+def caller() -> Place:
+    """Where the program is, outside the libraries that make caches for it."""
+    frame: FrameType = sys._getframe()
+    while frame.f_back and _package_of(frame) in _MAKERS:
+        frame = frame.f_back
+    return Place(frame.f_code.co_filename, frame.f_lineno)
+
+
+def _package_of(frame: FrameType) -> str:
+    return str(frame.f_globals.get("__name__")).partition(".")[0]
+
+
+def _code_of(function: Any) -> CodeType | None:
+    """That of the innermost function, behind other decorators."""
+    code = None
+    for _ in range(_MOST_WRAPPERS):
+        if type(function) is FunctionType:
+            code = function.__code__
+        try:
+            function = object.__getattribute__(function, "__dict__")["__wrapped__"]
+        except (AttributeError, KeyError):
+            break
+    return code

@@ -1,0 +1,1 @@
+"""A folder for PYTHONPATH, so that Python runs its `sitecustomize` at startup."""

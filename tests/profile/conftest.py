@@ -1,0 +1,69 @@
+"""Runs small programs in real processes, with `alru profile` and without."""
+
+import json
+import os
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import pytest
+
+PROFILE = ("-m", "alru", "profile")
+
+
+class Programs:
+    def __init__(self, folder, package):
+        self.folder = folder
+        self.is_twin = package.BACKEND == "python"
+        self._root = str(Path(package.__file__).parent.parent)
+
+    def write(self, source, name="program.py"):
+        path = self.folder / name
+        path.parent.mkdir(exist_ok=True)
+        path.write_text(textwrap.dedent(source), "utf-8")
+        return name
+
+    def start(self, *arguments, **options):
+        paths = filter(None, [self._root, os.environ.get("PYTHONPATH")])
+        return subprocess.Popen(
+            [sys.executable, *arguments],
+            cwd=self.folder,
+            env={**os.environ, "PYTHONPATH": os.pathsep.join(paths)},
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+            **options,
+        )
+
+    def python(self, *arguments, stdin=""):
+        """The exit status, the output and the errors."""
+        with self.start(*arguments) as process:
+            output, errors = process.communicate(stdin, timeout=120)
+        return process.returncode, output, errors
+
+    def profile(self, *arguments, stdin=""):
+        return self.python(*PROFILE, *arguments, stdin=stdin)
+
+    def report(self):
+        """The latest JSON report's records, by the last part of their names."""
+        records = json.loads((self.folder / "report.json").read_text())
+        return {record["name"].rpartition(".")[2]: record for record in records}
+
+    def records(self, source):
+        result = self.profile("--json", "-o", "report.json", self.write(source))
+        assert result == (0, "", "")
+        return self.report()
+
+    def unchanged(self, *arguments, stdin=""):
+        """Check that a run is the same under watch, and return its result."""
+        plain = self.python(*arguments, stdin=stdin)
+        watched = self.profile("--json", "-o", "report.json", *arguments, stdin=stdin)
+        assert watched == plain
+        return plain
+
+
+@pytest.fixture
+def programs(alru, tmp_path):
+    return Programs(tmp_path, alru)

@@ -135,11 +135,11 @@ alru_outcome alru_insert(alru_cache *cache, uint64_t hash, void *key, void *valu
     double deadline = terms->now + terms->ttl;
     if (!reserve(cache, terms, deadline))
         return ALRU_NO_MEMORY;
-    alru_id id = enter(cache, hash, key, value, terms->weight);
-    if (terms->ttl == 0) { /* dead on arrival, so it must not push out a live entry */
-        drop(cache, id, ALRU_EXPIRED);
+    if (terms->ttl == 0) { /* dead on arrival, so it takes no room from the live */
+        drop(cache, enter(cache, hash, key, value, 0), ALRU_EXPIRED);
         return ALRU_STORED;
     }
+    alru_id id = enter(cache, hash, key, value, terms->weight);
     if (!cache->policy->insert(cache, id)) {
         withdraw(cache, id);
         return ALRU_REFUSED;

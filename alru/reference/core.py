@@ -50,11 +50,10 @@ class Core:
     def insert(self, entry: Entry, now: float = 0, ttl: float = inf) -> bool:
         """Store an absent key; False if the policy declines it. Tidy first."""
         expiry = self._expiry_for(ttl)
-        self._count(entry)
-        if ttl == 0:  # dead on arrival, so it must not push out a live entry
-            self._uncount(entry)
+        if ttl == 0:  # dead on arrival, so it takes no room from the live
             self.dropped.append((entry.key, entry.value, EXPIRED))
             return True
+        self._count(entry)
         if not self.policy.insert(self, entry):
             self._uncount(entry)
             return False

@@ -84,6 +84,15 @@ def test_an_entry_can_have_its_own_lifetime(alru, clock):
     assert cache.stats().expirations == 5
 
 
+def test_a_value_that_is_dead_on_arrival_leaves_no_rounding(alru):
+    cache = alru.Cache(7, getsizeof=abs)
+    cache.update(a=3, b=4)
+    for tenths in range(70):
+        cache.set("brief", tenths / 10, ttl=0)
+        assert cache.currsize == 7
+        assert_intact(cache)
+
+
 def test_an_overwrite_starts_a_new_lifetime(alru, clock):
     cache = alru.Cache(2, ttl=5, timer=clock)
     cache.set("key", 1, ttl=100)

@@ -87,7 +87,7 @@ def _compile(
     parameters: list[Parameter], keyed: list[Parameter], walk: type[Walk]
 ) -> Callable[..., Hashable]:
     """Write a function with these parameters, so that the interpreter binds each
-    call: `Signature.bind` alone takes ten times as long as a whole hit.
+    call: `Signature.bind` alone takes several times as long as a whole hit.
 
     Only names, which `Parameter` has checked to be identifiers, go into the source.
     """
@@ -104,7 +104,8 @@ def _compile(
         "_alru_defaults": defaults,
         "_alru_sentinel": (object,),  # which is no value's snapshot
     }
-    exec(compile(f"def key{header}: return ({items})", "<by_value>", "exec"), scope)
+    source = f"def key{header}: _alru_plain = _alru_walk.plain_types; return ({items})"
+    exec(compile(source, "<by_value>", "exec"), scope)
     key = scope.pop("key")
     key.__module__ = __name__
     key.__kwdefaults__ = defaults
@@ -122,7 +123,7 @@ def _expression(parameter: Parameter) -> str:
     if parameter.kind == parameter.VAR_KEYWORD:
         return f"_alru_walk.keywords({name}) if {name} else ()"
     item = (
-        f"{name} if _alru_type({name}) in _alru_walk.plain_types "
+        f"{name} if _alru_type({name}) in _alru_plain "
         f"else _alru_walk.argument({name!r}, {name})"
     )
     if type(parameter.default) is object:  # a sentinel, which no other process has

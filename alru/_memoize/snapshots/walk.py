@@ -6,7 +6,7 @@ from collections.abc import Hashable
 from types import NoneType
 from typing import Any, ClassVar
 
-from alru._memoize.snapshots.rules import itself, rule_for
+from alru._memoize.snapshots.rules import LARGE_BYTES, itself, rule_for
 from alru._memoize.snapshots.shared import NoSnapshotError, Rule
 
 MAX_DEPTH = 100
@@ -32,7 +32,15 @@ class Walk:
 
     @classmethod
     def argument(cls, name: str, value: Any) -> Hashable:
-        if type(value) is tuple and cls.plain_types.issuperset(map(type, value)):
+        kind = type(value)  # the commonest cases need no walk
+        if kind is tuple or kind is list:
+            plain_types = cls.plain_types
+            for item in value:
+                if type(item) not in plain_types:
+                    break
+            else:
+                return value if kind is tuple else (list, *value)
+        elif kind is bytes and len(value) <= LARGE_BYTES:
             return value
         try:
             return cls().take(value)

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import gc
 import itertools
 import random
-import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import alru
+from bench.cache.expiry import expiry_pause, slowest
 from bench.timing import loop, race
 
 SIZES = (1_000, 100_000, 10_000_000)
@@ -66,33 +65,21 @@ def churn_rows() -> Iterator[Sequence[object]]:
 
 
 def slowest_store(cache: Any, keys: range) -> float:
-    slowest = 0.0
-    gc.disable()
-    for key in keys:
-        start = time.thread_time()  # so that being descheduled does not count
-        cache[key] = None
-        slowest = max(slowest, time.thread_time() - start)
-    gc.enable()
-    return 1000 * slowest
+    return slowest(lambda key: cache.__setitem__(key, None), keys)
 
 
 def pause_rows() -> Iterator[Sequence[object]]:
-    size, now = 1_000_000, 0.0
+    size = 1_000_000
     pauses = {"dict: table growth": slowest_store({}, range(size))}
     cache = alru.Cache[int, None](size)
     pauses["Table growth"] = slowest_store(cache, range(size))
-    pauses["The first eviction, which allocates history"] = slowest_store(
-        cache, range(-1, 0)
-    )
+    pauses["The first eviction"] = slowest_store(cache, range(-1, 0))
     newcomers = range(size, size + size // 2)
     for step in range(4):  # hits that are far enough apart to count in full
         slowest_store(cache, newcomers[step::4])
         for key in cache:
             cache.get(key)
     pauses["A sweep after every entry was hit"] = slowest_store(cache, range(-size, -1))
-    cache = alru.Cache(size, ttl=1, timer=lambda: now)
-    slowest_store(cache, range(size))
-    now = 1
-    pauses["Every entry expiring at once"] = slowest_store(cache, range(1))
+    pauses["Every entry expiring at once"] = expiry_pause()
     for name, pause in pauses.items():
-        yield name, f"{pause:.0f}"
+        yield name, f"{pause:.1f}"

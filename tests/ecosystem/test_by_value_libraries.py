@@ -4,6 +4,7 @@ import datetime
 import decimal
 import functools
 import pickle
+import sys
 from typing import Any
 
 import pytest
@@ -196,6 +197,14 @@ def test_how_a_frame_was_built_does_not_matter():
     assert key_of(whole) == key_of(grown) == key_of(whole.copy())
     pairs = pd.MultiIndex.from_tuples([("b", 1), ("a", 2)])
     assert key_of(pairs[:1]) == key_of(pd.MultiIndex.from_tuples([("b", 1)]))
+
+
+@pytest.mark.skipif(sys.version_info >= (3, 14), reason="pydantic 1 ends at 3.13")
+def test_models_of_pydantic_1():
+    class Old(pytest.importorskip("pydantic.v1").BaseModel):
+        items: list = []  # noqa: RUF012
+
+    assert key_of(Old()) == key_of(Old(items=[])) != key_of(Old(items=[1]))
 
 
 def test_what_a_models_equality_ignores_is_ignored():

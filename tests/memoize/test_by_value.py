@@ -2,6 +2,7 @@
 
 import argparse
 import array
+import asyncio
 import copy
 import dataclasses
 import datetime
@@ -38,6 +39,38 @@ def test_every_spelling_of_a_call_has_one_key():
     assert key(1, 2, d=4) == key(1, e=5, d=4, c=3, b=2) == (1, 2, 3, (), 4, 5, ())
     assert key(1, 2, d=4, x=6, a=7) == key(1, 2, a=7, x=6, d=4)
     assert key(1, 2, 3, 6, d=4, x=7) == (1, 2, 3, (6,), 4, 5, (("x", 7),))
+
+
+def test_under_each_decorator(alru):
+    def total(numbers, start=0, log=None):
+        log.append(start)
+        numbers.append(100)  # too late to reach the key
+        return sum(numbers, start)
+
+    option = alru.by_value(ignore="log")
+
+    class Owner:
+        @alru.cached_method(key=option)
+        def method(self, numbers, start=0, log=None):
+            return total(numbers, start, log)
+
+    @alru.lru_cache(key=option)
+    async def later(numbers, start=0, log=None):
+        return total(numbers, start, log)
+
+    for cached, finish in [
+        (alru.lru_cache(key=option)(total), int),
+        (Owner().method, int),
+        (later, asyncio.run),
+    ]:
+        log = []
+        assert finish(cached([1], log=log)) == finish(cached([1], 0, log)) == 101
+        assert log == [0]
+        assert list(cached.cache) == [cached.cache_key(start=0, numbers=[1])]
+        with pytest.raises(TypeError, match="'numbers'"):
+            finish(cached(iter([])))
+        assert cached.cache_invalidate([1])
+        assert cached.cache_info()[:2] == (1, 1)
 
 
 def test_a_bad_call_gets_the_functions_own_error():

@@ -1,11 +1,12 @@
-"""`by_value`: keys that follow a function's signature and its arguments' contents."""
+"""`by_value`: keys that follow a function's signature and its arguments' contents.
+
+`inspect` and the snapshots are imported on first use, to keep `import alru` quick.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable
 from typing import TYPE_CHECKING, Any
-
-from alru._memoize.snapshots.walk import TypedWalk, Walk
 
 if TYPE_CHECKING:
     from inspect import Parameter
@@ -54,7 +55,7 @@ class ByValue:
                     f"{title}({', '.join(names)})"
                 )
         keyed = [p for p in parameters[is_method:] if p.name not in self.ignore]
-        key = _compile(parameters, keyed, TypedWalk if typed else Walk)
+        key = _compile(parameters, keyed, typed)
         key.__qualname__ = title  # so that a bad call gets the function's own error
         return key
 
@@ -84,7 +85,7 @@ def _parameters(function: Callable[..., Any], is_method: bool) -> list[Parameter
 
 
 def _compile(
-    parameters: list[Parameter], keyed: list[Parameter], walk: type[Walk]
+    parameters: list[Parameter], keyed: list[Parameter], typed: bool
 ) -> Callable[..., Hashable]:
     """Write a function with these parameters, so that the interpreter binds each
     call: `Signature.bind` alone takes several times as long as a whole hit.
@@ -93,6 +94,8 @@ def _compile(
     """
     from inspect import Signature
 
+    from alru._memoize.snapshots.walk import TypedWalk, Walk
+
     header = Signature(
         [p.replace(default=p.empty, annotation=p.empty) for p in parameters]
     )
@@ -100,7 +103,7 @@ def _compile(
     defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
     scope: dict[str, Any] = {
         "_alru_type": type,
-        "_alru_walk": walk,
+        "_alru_walk": TypedWalk if typed else Walk,
         "_alru_defaults": defaults,
         "_alru_sentinel": (object,),  # which is no value's snapshot
     }

@@ -3,12 +3,18 @@
 from __future__ import annotations
 
 import marshal
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from types import NoneType
 from typing import Any
 
 from alru._memoize.snapshots.objects import attributes
-from alru._memoize.snapshots.shared import NoSnapshotError, Take, digest, refuse
+from alru._memoize.snapshots.shared import (
+    NoSnapshotError,
+    Snapshot,
+    Take,
+    digest,
+    refuse,
+)
 
 # An array that is not contiguous is copied this many bytes at a time.
 _CHUNK_BYTES = 1 << 18
@@ -19,20 +25,20 @@ _SPELLED_OUT = frozenset({"datetime.date", "decimal.Decimal", "uuid.UUID"})
 _MARSHAL_VERSION = 2  # the last whose output does not depend on objects' identity
 
 
-def of_array(array: Any, take: Take) -> Hashable:
+def of_array(array: Any, take: Take) -> Snapshot:
     return type(array), array.shape, _elements(array.__array__(), take)
 
 
-def of_array_subclass(array: Any, take: Take) -> Hashable:
+def of_array_subclass(array: Any, take: Take) -> Snapshot:
     """A subclass keeps such things as units in attributes."""
     return type(array), of_array(array, take), attributes(array, take)
 
 
-def of_masked_array(array: Any, take: Take) -> Hashable:
+def of_masked_array(array: Any, take: Take) -> Snapshot:
     return type(array), take(array.data), take(array.mask), take(array.fill_value)
 
 
-def _elements(array: Any, take: Take) -> Hashable:
+def _elements(array: Any, take: Take) -> Snapshot:
     dtype = array.dtype
     if dtype.names is not None:  # field by field, as the padding between them is noise
         fields = [(name, take(array[name])) for name in dtype.names]
@@ -58,7 +64,7 @@ def _chunks(array: Any) -> Iterator[Any]:
             )
 
 
-def _objects(items: list[Any], take: Take) -> Hashable:
+def _objects(items: list[Any], take: Take) -> Snapshot:
     others = set(map(type, items)) - _MARSHALLED
     if any(f"{kind.__module__}.{kind.__name__}" not in _SPELLED_OUT for kind in others):
         return tuple(map(take, items))
@@ -67,26 +73,26 @@ def _objects(items: list[Any], take: Take) -> Hashable:
     return digest([marshal.dumps(items, _MARSHAL_VERSION)])
 
 
-def of_frame(frame: Any, take: Take) -> Hashable:
+def of_frame(frame: Any, take: Take) -> Snapshot:
     columns = tuple([_values(column, take) for _, column in frame.items()])
     labels = take(frame.index), take(frame.columns)
     return type(frame), labels, columns, _metadata(frame, take)
 
 
-def of_series(series: Any, take: Take) -> Hashable:
+def of_series(series: Any, take: Take) -> Snapshot:
     labels = take(series.index), take(series.name)
     return type(series), labels, _values(series, take), _metadata(series, take)
 
 
-def _metadata(data: Any, take: Take) -> Hashable:
+def _metadata(data: Any, take: Take) -> Snapshot:
     """`attrs`, and the attributes that a subclass declares."""
     declared = [getattr(data, name, None) for name in data._metadata]
     return take([data.attrs, *declared])
 
 
-def of_index(index: Any, take: Take) -> Hashable:
+def of_index(index: Any, take: Take) -> Snapshot:
     if hasattr(index, "levels"):
-        values: Hashable = tuple(
+        values: Snapshot = tuple(
             [_values(index.get_level_values(i), take) for i in range(index.nlevels)]
         )
     else:
@@ -96,12 +102,12 @@ def of_index(index: Any, take: Take) -> Hashable:
     return kind, take(tuple(index.names)), values, getattr(index, "freqstr", None)
 
 
-def _values(column: Any, take: Take) -> Hashable:
+def _values(column: Any, take: Take) -> Snapshot:
     has_numpy_dtype = hasattr(column.dtype, "hasobject")
     return take(column.to_numpy() if has_numpy_dtype else column.array)
 
 
-def of_extension_array(array: Any, take: Take) -> Hashable:
+def of_extension_array(array: Any, take: Take) -> Snapshot:
     kind, dtype = type(array), array.dtype
     if kind.__module__.partition(".")[0] != "pandas":  # it may hold anything else
         return refuse(array, take)

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable
+from collections.abc import Collection
 from functools import cached_property
 from types import MemberDescriptorType
 from typing import Any
 
-from alru._memoize.snapshots.shared import Rule, Take
+from alru._memoize.snapshots.shared import Rule, Snapshot, Take
 
 # Stands for a field that has not been set. It is no value's snapshot.
 _UNSET = (AttributeError,) * 2
 
 
-def attributes(value: Any, take: Take, skip: Collection[str] = ()) -> Hashable:
+def attributes(value: Any, take: Take, skip: Collection[str] = ()) -> Snapshot:
     """What is in an instance's dictionary and slots, less what it only caches there."""
     kind = type(value)
     found = dict(getattr(value, "__dict__", ()))
@@ -38,11 +38,11 @@ def _is_cached(kind: type, name: object) -> bool:
     )
 
 
-def of_namespace(value: Any, take: Take) -> Hashable:
+def of_namespace(value: Any, take: Take) -> Snapshot:
     return type(value), attributes(value, take)
 
 
-def of_model(model: Any, take: Take) -> Hashable:
+def of_model(model: Any, take: Take) -> Snapshot:
     """Pydantic's equality ignores which fields were given and which are defaults."""
     given = ("__pydantic_fields_set__", "__fields_set__")
     return type(model), attributes(model, take, skip=given)
@@ -58,13 +58,13 @@ def rule_for_record(kind: Any) -> Rule:
         is_compared = {field.name: field.compare for field in fields(kind)}
     names = [name for name in is_compared if is_compared[name]]
 
-    def of_fields(record: Any, take: Take) -> Hashable:
+    def of_fields(record: Any, take: Take) -> Snapshot:
         return kind, *[
             take(getattr(record, name)) if hasattr(record, name) else _UNSET
             for name in names
         ]
 
-    def of_identity_and_fields(record: Any, take: Take) -> Hashable:
+    def of_identity_and_fields(record: Any, take: Take) -> Snapshot:
         return kind, record, of_fields(record, take)
 
     if kind.__eq__ is object.__eq__ and kind.__hash__:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import sys
 from collections import OrderedDict, UserList, deque
 from collections.abc import (
-    Hashable,
     ItemsView,
     Iterable,
     Iterator,
@@ -18,13 +17,13 @@ from types import MappingProxyType
 from typing import Any
 
 from alru._memoize.snapshots import arrays, objects
-from alru._memoize.snapshots.shared import Rule, Take, digest, refuse
+from alru._memoize.snapshots.shared import Rule, Snapshot, Take, digest, refuse
 
 # Longer `bytes` are kept as a digest, so that a key does not keep them alive.
 LARGE_BYTES = 4096
 
 
-def itself(value: Hashable, take: Take) -> Hashable:
+def itself(value: Snapshot, take: Take) -> Snapshot:
     try:
         hash(value)
     except TypeError:
@@ -32,57 +31,57 @@ def itself(value: Hashable, take: Take) -> Hashable:
     return value
 
 
-def _tuple(value: Any, take: Take) -> Hashable:
+def _tuple(value: Any, take: Take) -> Snapshot:
     items = tuple(map(take, value))
     return (tuple, *items) if items and isinstance(items[0], type) else items
 
 
-def _sequence(value: Any, take: Take) -> Hashable:
+def _sequence(value: Any, take: Take) -> Snapshot:
     return type(value), *map(take, value)
 
 
-def _set(value: Any, take: Take) -> Hashable:
+def _set(value: Any, take: Take) -> Snapshot:
     return type(value), frozenset(map(take, value))
 
 
-def _pairs(items: Iterable[tuple[Any, Any]], take: Take) -> list[Hashable]:
+def _pairs(items: Iterable[tuple[Any, Any]], take: Take) -> list[Snapshot]:
     return [(take(key), take(item)) for key, item in items]
 
 
-def _dict(value: Any, take: Take) -> Hashable:
+def _dict(value: Any, take: Take) -> Snapshot:
     # A subclass's own `items` may hide some, as a multi-dict's does.
     return type(value), frozenset(_pairs(dict.items(value), take))
 
 
-def _ordered_dict(value: Any, take: Take) -> Hashable:
+def _ordered_dict(value: Any, take: Take) -> Snapshot:
     return type(value), *_pairs(OrderedDict.items(value), take)
 
 
-def _mapping(value: Any, take: Take) -> Hashable:
+def _mapping(value: Any, take: Take) -> Snapshot:
     return type(value), frozenset(_pairs(value.items(), take))
 
 
-def _mapping_proxy(value: Any, take: Take) -> Hashable:
+def _mapping_proxy(value: Any, take: Take) -> Snapshot:
     # Its own class cannot be pickled, and nor can those of views.
     return Mapping, frozenset(_pairs(value.items(), take))
 
 
-def _view(value: Any, take: Take) -> Hashable:
+def _view(value: Any, take: Take) -> Snapshot:
     if isinstance(value, ValuesView):
         return ValuesView, *map(take, value)
     kind = KeysView if isinstance(value, KeysView) else ItemsView
     return kind, frozenset(map(take, value))
 
 
-def _slice(value: Any, take: Take) -> Hashable:
+def _slice(value: Any, take: Take) -> Snapshot:
     return slice, take(value.start), take(value.stop), take(value.step)
 
 
-def _bytes(value: Any, take: Take) -> Hashable:
+def _bytes(value: Any, take: Take) -> Snapshot:
     return value if len(value) <= LARGE_BYTES else (bytes, digest([value]))
 
 
-def _buffer(value: Any, take: Take) -> Hashable:
+def _buffer(value: Any, take: Take) -> Snapshot:
     with memoryview(value) as view:
         if "O" in view.format:  # addresses
             return refuse(value, take)
@@ -130,7 +129,7 @@ _BY_NAME: dict[str, Rule] = {
 }
 
 
-def rule_for(kind: type) -> Rule:
+def rule_for(kind: Any) -> Rule:
     if kind in _EXACT:
         return _EXACT[kind]
     if issubclass(kind, Enum):
@@ -146,7 +145,7 @@ def rule_for(kind: type) -> Rule:
         return objects.rule_for_record(kind)
     if issubclass(kind, UserList):
         return objects.of_namespace
-    if kind.__eq__ is Mapping.__eq__:  # type: ignore[comparison-overlap]
+    if kind.__eq__ is Mapping.__eq__:
         return itself if kind.__hash__ else _mapping
     if issubclass(kind, (KeysView, ItemsView, ValuesView)):
         return _view

@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
+# Always hashable, though mypy does not always see that of a tuple.
+Snapshot = object
+
 # Takes the snapshot of a part.
-Take = Callable[[Any], Hashable]
+Take = Callable[[Any], Snapshot]
 
 # Takes the snapshot of an instance of some class, given the means to take its parts'.
-Rule = Callable[[Any, Take], Hashable]
+Rule = Callable[[Any, Take], Snapshot]
 
 
 class NoSnapshotError(Exception):
     """Says why. The walk adds the parameter's name, and makes it a TypeError."""
 
 
-def refuse(value: Any, take: Take) -> Hashable:
+def refuse(value: Any, take: Take) -> Snapshot:
     raise NoSnapshotError(
         f"there is no snapshot for an object of type {type(value).__qualname__}; "
         "pass its contents, or list the parameter in ignore"

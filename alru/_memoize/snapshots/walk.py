@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from types import NoneType
 from typing import Any, ClassVar
 
 from alru._memoize.snapshots.rules import LARGE_BYTES, itself, rule_for
-from alru._memoize.snapshots.shared import NoSnapshotError, Rule
+from alru._memoize.snapshots.shared import NoSnapshotError, Rule, Snapshot
 
 MAX_DEPTH = 100
 
@@ -31,7 +30,7 @@ class Walk:
         self._path: list[int] = []  # the ids of the containers that it is inside
 
     @classmethod
-    def argument(cls, name: str, value: Any) -> Hashable:
+    def argument(cls, name: str, value: Any) -> Snapshot:
         kind = type(value)  # the commonest cases need no walk
         if kind is tuple or kind is list:
             plain_types = cls.plain_types
@@ -50,11 +49,11 @@ class Walk:
             ) from None
 
     @classmethod
-    def keywords(cls, keywords: dict[str, Any]) -> Hashable:
+    def keywords(cls, keywords: dict[str, Any]) -> Snapshot:
         names = sorted(keywords)
         return tuple([(name, cls.argument(name, keywords[name])) for name in names])
 
-    def take(self, value: Hashable | Any) -> Hashable:
+    def take(self, value: Any) -> Snapshot:
         kind = type(value)
         if kind in self.plain_types:
             return value
@@ -71,7 +70,7 @@ class Walk:
         path.pop()
         return snapshot
 
-    def _keep(self, value: Hashable) -> Hashable:
+    def _keep(self, value: Snapshot) -> Snapshot:
         if not isinstance(value, type):  # a tuple that starts with one needs marking
             self.plain_types.add(type(value))
         return value
@@ -84,7 +83,7 @@ class TypedWalk(Walk):
 
     __slots__ = ()
 
-    def _keep(self, value: Hashable) -> Hashable:
+    def _keep(self, value: Snapshot) -> Snapshot:
         # A function equals nothing of another type, and its type cannot be pickled.
         return value if callable(value) else (type(value), value)
 

@@ -19,7 +19,8 @@ class CallCheck:
             first = next(iter(signature(function).parameters), None)
         except (TypeError, ValueError):  # many builtins have none
             self._signature, first = signature(lambda *args, **kwargs: None), None
-        *scopes, self._attribute = self._name.split(".")
+        scopes = self._name.split(".")
+        self._attribute = scopes.pop()
         self._class_name = scopes[-1] if scopes else "<locals>"
         is_method = self._class_name != "<locals>" and first in ("self", "cls")
         self._receiver = first if is_method and not is_bound else None

@@ -15,6 +15,8 @@ from alru._base import lock
 from alru._base.store import Store
 from alru._mapping.settings import Settings
 
+Namespace = dict[str, Any] | None
+
 _serial_numbers = count()
 
 
@@ -38,28 +40,32 @@ class InstanceStores:
 
     def locate(self, instance: object) -> Store:
         """Return the instance's store, making it on first use."""
-        store = self._own(instance, self._held(instance, None))
+        store = self._find(instance, None)
         if store is not None:
             return store
         namespace = _special_namespace(instance) if self.attribute else None
-        foreign = self._held(instance, namespace)  # to be released outside the lock
-        store = self._own(instance, foreign)
-        if store is not None:
+        if namespace is not None and (store := self._find(instance, namespace)):
             return store
         fresh = self._new_store(instance)
+        # What this replaces is to be released outside the lock.
+        replaced = self._attached(instance, namespace), self.outside.get(id(instance))
         with lock.current:
-            store = self._own(instance, self._held(instance, namespace))
+            store = self._find(instance, namespace)
             if store is None:
                 store = fresh
                 if not self._attach(instance, namespace, store):
                     self._keep_outside(instance, store)
+        del replaced
         return store
 
-    def _held(self, instance: object, namespace: dict[str, Any] | None) -> object:
-        """Whatever is in the place of the instance's store."""
-        held = self.outside.get(id(instance))
-        if held is not None:
-            return getattr(held, "store", held)
+    def _find(self, instance: object, namespace: Namespace) -> Store | None:
+        kept = self.outside.get(id(instance))
+        store = (
+            None if kept is None else self._own(instance, getattr(kept, "store", kept))
+        )
+        return store or self._own(instance, self._attached(instance, namespace))
+
+    def _attached(self, instance: object, namespace: Namespace) -> object:
         if self.attribute is None:
             return None
         if namespace is not None:
@@ -88,9 +94,7 @@ class InstanceStores:
             self.on_new(store)
         return store
 
-    def _attach(
-        self, instance: object, namespace: dict[str, Any] | None, store: Store
-    ) -> bool:
+    def _attach(self, instance: object, namespace: Namespace, store: Store) -> bool:
         if self.attribute is None or isinstance(instance, type):
             return False
         if namespace is not None:
@@ -127,7 +131,7 @@ class _PerThread(threading.local):
         """A local keeps its arguments, so `owner`'s callback outlives any thread."""
 
 
-def _special_namespace(instance: object) -> dict[str, Any] | None:
+def _special_namespace(instance: object) -> Namespace:
     """The `__dict__` of a class that looks attributes up in its own way, such as the
     one that `threading.local` has for each thread. `cached_property` uses it too."""
     if type(instance).__getattribute__ is object.__getattribute__:

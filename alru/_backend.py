@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import os
 import sys
-from typing import TYPE_CHECKING, Literal
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Literal
+
+from alru._base import calls, store
 
 __all__ = [
     "BACKEND",
@@ -20,8 +23,7 @@ __all__ = [
 def _extension_loads() -> bool:
     if os.environ.get("ALRU_PURE_PYTHON", "0") not in ("", "0"):
         return False
-    # The extension relies on the GIL, and loading it would turn the GIL back on.
-    if sys.implementation.name != "cpython" or "t" in getattr(sys, "abiflags", ""):
+    if sys.implementation.name != "cpython":
         return False
     try:
         import alru._native  # noqa: F401
@@ -32,14 +34,18 @@ def _extension_loads() -> bool:
 
 BACKEND: Literal["c", "python"] = "c" if _extension_loads() else "python"
 
-if TYPE_CHECKING or BACKEND == "python":
-    from alru.reference import (
-        Belady,
-        MappingBase,
-        Replay,
-        Store,
-        memoize,
-        memoize_method,
-    )
+# Type checkers hold each backend to these, and show the code above nothing else.
+Store: type[store.Store]
+memoize: Callable[[calls.FunctionMemo], Any]
+memoize_method: Callable[[calls.MethodMemo], Any]
+
+if BACKEND == "c":
+    from alru._native import Store, memoize, memoize_method
 else:
-    from alru._native import Belady, MappingBase, Replay, Store, memoize, memoize_method
+    from alru.reference import Store, memoize, memoize_method
+
+# Classes that are extended or named in annotations have the twin's types.
+if TYPE_CHECKING or BACKEND == "python":
+    from alru.reference import Belady, MappingBase, Replay
+else:
+    from alru._native import Belady, MappingBase, Replay

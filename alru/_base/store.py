@@ -7,8 +7,6 @@ Callers hash each key once and pass the hash along. They also pass their own `de
 for "absent", so no sentinel is shared between modules that may be imported twice.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from math import inf
 from typing import Any, Literal, NamedTuple, Protocol
@@ -39,6 +37,8 @@ class Features(NamedTuple):
 class Store(Protocol):
     observer: Observer | None  # gets the key's hash; a failed lookup is no request
     owner: object  # the instance of a cached method, weakly if possible
+
+    def __init__(self, plan: Plan, features: Features) -> None: ...
 
     @property
     def plan(self) -> Plan: ...

@@ -1,40 +1,77 @@
-/* `time.monotonic`, without making a float object. */
+/* `time.monotonic`, without making a float object, and whether a test has patched it.
+ */
 #ifndef ALRU_CLOCK_H
 #define ALRU_CLOCK_H
 
-#include <Python.h>
-
-#if defined(__linux__)
 #include <time.h>
 
-/* The same clock as CPython's, less its conversions, which a hit would notice. */
+#include "compat.h"
+#include "policies/relaxed.h"
+
 static inline double alru_monotonic(void) {
+#if defined(__linux__) /* CPython's clock, less conversions that a hit would notice */
     struct timespec now;
     clock_gettime(CLOCK_MONOTONIC, &now);
     return (double)now.tv_sec + (double)now.tv_nsec * 1e-9;
-}
-#elif PY_VERSION_HEX >= 0x030D0000
-static inline double alru_monotonic(void) {
-    PyTime_t now;
-    PyTime_MonotonicRaw(&now);
-    return (double)now * 1e-9;
-}
 #else
-static inline double alru_monotonic(void) {
-    return (double)_PyTime_GetMonotonicClock() * 1e-9;
-}
+    return (double)alru_monotonic_ns() * 1e-9;
 #endif
-
-/* Whether the `time` module's `monotonic` is its own, not a test's stand-in. */
-static inline int alru_is_unpatched(PyObject *time_dict, PyObject *name) {
-    static const PyMethodDef *genuine;
-    PyObject *clock = PyDict_GetItemWithError(time_dict, name);
-    if (!clock || !PyCFunction_CheckExact(clock))
-        return 0;
-    const PyMethodDef *definition = ((PyCFunctionObject *)clock)->m_ml;
-    if (!genuine && strcmp(definition->ml_name, "monotonic") == 0)
-        genuine = definition;
-    return definition == genuine;
 }
+
+/* Looking `monotonic` up would cost a hit more than finding its key does, so the answer
+ * is kept until the `time` module changes. When in doubt it is no, which is only slow.
+ */
+static uint32_t alru_time_is_genuine;
+
+/* Shutdown removes the function, or leaves None, while finalizers still use caches. */
+static ALRU_NO_INLINE void alru_note_clock(PyObject *clock) {
+    alru_relaxed_store(&alru_time_is_genuine, !clock || clock == Py_None ||
+                                                  alru_is_builtin(clock, "monotonic"));
+}
+
+#if PY_VERSION_HEX >= 0x030C0000
+
+static int alru_on_time_change(PyDict_WatchEvent event, PyObject *names, PyObject *name,
+                               PyObject *value) {
+    (void)names;
+    if (event == PyDict_EVENT_CLONED)
+        alru_relaxed_store(&alru_time_is_genuine, false);
+    else if (!name || (PyUnicode_Check(name) &&
+                       PyUnicode_CompareWithASCIIString(name, "monotonic") == 0))
+        alru_note_clock(value);
+    return 0;
+}
+
+/* Takes the `time` module's dict. */
+static void alru_watch_time(PyObject *names) {
+    int watcher = PyDict_AddWatcher(alru_on_time_change);
+    if (watcher < 0 || PyDict_Watch(watcher, names) < 0)
+        PyErr_Clear(); /* an interpreter has only a few watchers */
+    else
+        alru_note_clock(PyDict_GetItemString(names, "monotonic"));
+}
+
+static inline bool alru_clock_is_unpatched(void) {
+    return alru_relaxed_load(&alru_time_is_genuine);
+}
+
+#else
+
+static PyObject *alru_time_names, *alru_clock_name;
+static uint64_t alru_time_version;
+
+static void alru_watch_time(PyObject *names) {
+    alru_time_names = Py_NewRef(names);
+    if (!(alru_clock_name = PyUnicode_InternFromString("monotonic")))
+        PyErr_Clear();
+}
+
+static inline bool alru_clock_is_unpatched(void) {
+    if (alru_dict_has_changed(alru_time_names, &alru_time_version) && alru_clock_name)
+        alru_note_clock(PyDict_GetItem(alru_time_names, alru_clock_name));
+    return alru_time_is_genuine;
+}
+
+#endif
 
 #endif

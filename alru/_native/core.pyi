@@ -3,7 +3,7 @@ from datetime import timedelta
 from types import EllipsisType
 from typing import Any, final
 
-from typing_extensions import Self, disjoint_base
+from typing_extensions import Self
 
 from alru._base.calls import FunctionMemo, MethodMemo
 from alru._base.plan import Plan
@@ -47,7 +47,6 @@ class Store:
     def reset_counters(self) -> None: ...
     def check(self) -> str | None: ...
 
-@disjoint_base
 class MappingSlots:
     def _alru_attach(self, store: Store) -> None: ...
     @property

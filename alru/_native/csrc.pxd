@@ -4,8 +4,8 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 
 
 cdef extern from "alloc.h" nogil:
-    void alru_use_allocator(void *(*)(void *, size_t) noexcept nogil,
-                            void (*)(void *) noexcept nogil)
+    void *alru_reallocate(void *, size_t, size_t)
+    void alru_deallocate(void *)
 
 
 cdef extern from "cache.h" nogil:
@@ -29,6 +29,7 @@ cdef extern from "cache.h" nogil:
     ctypedef struct alru_plan:
         uint64_t capacity
         uint64_t seed
+        bint favors_bytes
         uint32_t levels
         uint64_t sizes[ALRU_MAX_LEVELS]
         uint64_t ghost_sizes[ALRU_MAX_LEVELS]
@@ -99,11 +100,6 @@ cdef extern from "cache.h" nogil:
     alru_dropped alru_take_dropped(alru_cache *)
     size_t alru_bytes(const alru_cache *)
     const char *alru_check(const alru_cache *)
-
-
-cdef extern from "policies/auto.h" nogil:
-    const alru_policy alru_policy_auto
-    void alru_auto_hit(alru_cache *, alru_id)
 
 
 cdef extern from "replay.h" nogil:

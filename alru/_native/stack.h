@@ -1,11 +1,19 @@
 /* Stops recursion through a cached function before the C stack runs out.
  *
- * Each level passes through C. Up to 3.11, CPython guards the C stack only with the
- * recursion limit, which programs that memoise deep recursion raise. */
+ * Each level passes through C. Before 3.14, CPython guards the C stack only by counting
+ * calls, against a limit that suits large stacks or that the program has raised. */
 #ifndef ALRU_STACK_H
 #define ALRU_STACK_H
 
-#include <Python.h>
+#include "compat.h"
+
+#if PY_VERSION_HEX >= 0x030E0000
+
+static inline bool alru_stack_is_short(void) {
+    return false;
+}
+
+#else
 
 #if defined(_WIN32)
 #define WIN32_LEAN_AND_MEAN
@@ -15,73 +23,119 @@
 #include <pthread.h>
 #endif
 
-#if defined(_MSC_VER)
-#define ALRU_THREAD_LOCAL __declspec(thread)
-#else
-#define ALRU_THREAD_LOCAL _Thread_local
+#if defined(__linux__)
+#include <sys/auxv.h>
+#include <sys/resource.h>
+#include <sys/syscall.h>
 #endif
 
-/* Enough for one more level and for raising the error. */
-#define ALRU_STACK_MARGIN (64 * 1024)
+enum {
+    /* A sixteenth of the stack, within these bounds, is kept for one more level and for
+     * raising the error. */
+    ALRU_LEAST_MARGIN = 8 * 1024,
+    ALRU_MOST_MARGIN = 64 * 1024,
+    /* `setrlimit` can move the end, so it is looked up again after this many bytes. */
+    ALRU_STACK_STRIDE = 64 * 1024,
+};
 
-/* Calls nested less deeply than this are not checked. */
-#define ALRU_SHALLOW 16
+typedef struct {
+    uintptr_t low, size;
+} alru_span;
 
-/* The lowest address of this thread's stack; 1 where that cannot be known. */
-static uintptr_t alru_find_stack_end(void) {
+static inline bool alru_span_holds(alru_span span, uintptr_t address) {
+    return address - span.low < span.size;
+}
+
+#if defined(__linux__)
+/* The main thread's stack grows on demand, and musl reports only what it has touched.
+ * The kernel puts the program's name at its top. */
+static alru_span alru_main_stack(void) {
+    uintptr_t page = getauxval(AT_PAGESZ), name = getauxval(AT_EXECFN);
+    uintptr_t top = (name + page) & ~(page - 1);
+    struct rlimit limit;
+    if (getpid() != syscall(SYS_gettid) || getrlimit(RLIMIT_STACK, &limit) != 0)
+        return (alru_span){0};
+    uintptr_t size = limit.rlim_cur < top ? (uintptr_t)limit.rlim_cur : top;
+    return (alru_span){top - size, size};
+}
+#endif
+
+/* This thread's stack, which should hold `here`; empty where it cannot be known. */
+static alru_span alru_thread_stack(uintptr_t here) {
+    alru_span stack = {0};
+    (void)here;
 #if defined(_WIN32)
     ULONG_PTR low, high;
     GetCurrentThreadStackLimits(&low, &high);
-    return low;
+    stack = (alru_span){low, high - low};
 #elif defined(__APPLE__)
-    pthread_t self = pthread_self();
-    return (uintptr_t)pthread_get_stackaddr_np(self) - pthread_get_stacksize_np(self);
-#elif defined(__GLIBC__) /* musl reports only what the main thread has touched */
+    stack.size = pthread_get_stacksize_np(pthread_self());
+    stack.low = (uintptr_t)pthread_get_stackaddr_np(pthread_self()) - stack.size;
+#elif defined(__linux__)
     pthread_attr_t attributes;
-    void *low = NULL;
-    size_t size;
-    if (pthread_getattr_np(pthread_self(), &attributes) == 0) {
-        pthread_attr_getstack(&attributes, &low, &size);
+    stack = alru_main_stack();
+    if (!alru_span_holds(stack, here) &&
+        pthread_getattr_np(pthread_self(), &attributes) == 0) {
+        void *low;
+        size_t size;
+        if (pthread_attr_getstack(&attributes, &low, &size) == 0)
+            stack = (alru_span){(uintptr_t)low, size};
         pthread_attr_destroy(&attributes);
     }
-    return low ? (uintptr_t)low : 1;
-#else
-    return 1;
 #endif
+    return stack;
 }
 
-static int alru_stack_is_short(void) {
-    static ALRU_THREAD_LOCAL uintptr_t end;
-    if (end == 0)
-        end = alru_find_stack_end();
-#if defined(__GNUC__)
-    uintptr_t here = (uintptr_t)__builtin_frame_address(0);
-#else
+/* The addresses about `here` from which it is safe to call. Greenlets take turns on
+ * their thread's stack. A stack of any other origin has no known end. */
+static ALRU_NO_INLINE alru_span alru_safe_span(uintptr_t here) {
+    alru_span stack = alru_thread_stack(here);
+    uintptr_t low = here - ALRU_STACK_STRIDE;
+    if (!alru_span_holds(stack, here))
+        return (alru_span){low, 2 * ALRU_STACK_STRIDE};
+    uintptr_t margin = stack.size / 16;
+    margin = Py_MAX(ALRU_LEAST_MARGIN, Py_MIN(margin, ALRU_MOST_MARGIN));
+    low = Py_MAX(low, stack.low + margin);
+    return (alru_span){low, stack.low + stack.size - low};
+}
+
+static inline bool alru_stack_is_short(void) {
+    static ALRU_THREAD_LOCAL alru_span safe;
+#if defined(_MSC_VER)
     uintptr_t here = (uintptr_t)_AddressOfReturnAddress();
+#else
+    uintptr_t here = (uintptr_t)__builtin_frame_address(0);
 #endif
-    return here - end < ALRU_STACK_MARGIN; /* wraps, harmlessly, on another stack */
+    if (alru_span_holds(safe, here))
+        return false;
+    safe = alru_safe_span(here);
+    return !alru_span_holds(safe, here);
 }
 
-/* Calls under way in all threads; the GIL guards it. */
-static size_t alru_calls_under_way;
+#endif
 
-/* PyObject_Vectorcall, guarded against runaway recursion. */
-static inline PyObject *alru_call(PyObject *function, PyObject *const *args,
-                                  size_t nargsf, PyObject *kwnames) {
-    int is_deep = alru_calls_under_way >= ALRU_SHALLOW;
-    if (is_deep && alru_stack_is_short()) {
+static ALRU_NO_INLINE PyObject *alru_call_counted(PyObject *callable,
+                                                  PyObject *const *args, size_t nargsf,
+                                                  PyObject *names) {
+    if (Py_EnterRecursiveCall(" in a cached function"))
+        return NULL;
+    PyObject *result = PyObject_Vectorcall(callable, args, nargsf, names);
+    Py_LeaveRecursiveCall();
+    return result;
+}
+
+/* PyObject_Vectorcall, guarded against runaway recursion. It ends in tail calls, so
+ * it takes no stack itself while the callable runs. */
+static ALRU_NO_INLINE PyObject *alru_call(PyObject *callable, PyObject *const *args,
+                                          size_t nargsf, PyObject *names) {
+    if (alru_stack_is_short()) {
         PyErr_SetString(PyExc_RecursionError,
                         "recursion through a cached function has used up the C stack");
         return NULL;
     }
-    if (is_deep && Py_EnterRecursiveCall(" in a cached function"))
-        return NULL;
-    alru_calls_under_way++;
-    PyObject *result = PyObject_Vectorcall(function, args, nargsf, kwnames);
-    alru_calls_under_way--;
-    if (is_deep)
-        Py_LeaveRecursiveCall();
-    return result;
+    if (PyFunction_Check(callable)) /* which the interpreter counts by itself */
+        return PyObject_Vectorcall(callable, args, nargsf, names);
+    return alru_call_counted(callable, args, nargsf, names);
 }
 
 #endif

@@ -1,332 +1,134 @@
 # A C cache that owns Python objects. `alru._base.store` documents its interface.
 #
 # Every operation has the same shape: run the user's code (hash, getsizeof, timer,
-# comparisons), make the change without running any Python code, which under the GIL
-# makes it atomic, and only then release what left.
-
-cdef dict TIME = vars(time)  # where a test may patch `monotonic`
-cdef str MONOTONIC = "monotonic"
+# comparisons), make the change under the lock without running any Python code, and only
+# then release what left. Where there is a GIL, that is the lock.
 
 cdef enum:
     ASK_TTL_OF = -1  # in place of a lifetime
-
-cdef enum Write:
-    OVERWRITE  # cache[key] = value
-    ADD  # leaves a key that is there alone
-    FILL  # as ADD, and drops a value that is stale or too large
-    REFILL  # replaces one version of a value, and nothing else
 
 
 cdef inline object or_default(value, default):
     return default if value is MISSING else value
 
 
-@cython.final
+cdef inline object steal_or_default(PyObject *value, default):
+    return default if value == ALRU_MISSING else alru_steal(value)
+
+
+cdef inline alru_probe probe_for(key, Py_hash_t key_hash) noexcept:
+    return alru_probe(<PyObject *>key, NULL, 0, key_hash)
+
+
+@cython.final  # but for store_type.h
+@cython.internal
 @cython.trashcan(True)
-cdef class Store(Invalidations):
-    cdef alru_cache cache
-    cdef uint64_t hits, misses
-    cdef uint64_t drop_counts[2]  # by cause
-    cdef public object observer
-    cdef readonly object plan, features
+cdef class BaseStore:
+    cdef alru_store state
+    cdef Refreshes refreshes  # under the lock too; the rest is set before any sharing
+    cdef readonly object features
     cdef object ttl_of, getsizeof, on_evict, timer
     cdef double ttl, refresh
-    cdef bint sliding
-    cdef bint is_featureless  # no default lifetime, refresh, weights or callback
-    cdef Refreshes refreshes
     cdef readonly dict flights
     cdef public object owner
     cdef object __weakref__
 
     def __cinit__(self, plan, features):
         PyObject_GC_UnTrack(<void *>self)  # or gc.get_objects() shows it half made
-        self.plan, self.features = plan, features
+        self.features, self.flights = features, {}
         self.ttl_of, self.timer = features.ttl_of, features.timer
         self.getsizeof, self.on_evict = features.getsizeof, features.on_evict
         self.ttl = features.ttl if self.ttl_of is None else ASK_TTL_OF
-        self.sliding, self.refresh = features.sliding, features.refresh
-        self.is_featureless = (
+        self.refresh = features.refresh
+        self.state.plan = Py_NewRef(<PyObject *>plan)
+        self.state.sliding = features.sliding
+        self.state.has_own_timer = self.timer is not None
+        self.state.is_featureless = (
             self.ttl == self.refresh == INFINITY and self.getsizeof is self.on_evict is None
         )
-        self.flights, self.revoked = {}, {}
-        init_cache(&self.cache, plan, self.getsizeof is not None)
+        init_cache(&self.state.cache, plan, self.getsizeof is not None)
+        alru_publish(&self.state)
         PyObject_GC_Track(<void *>self)
 
     def __dealloc__(self):
-        cdef alru_cache detached = self.cache
-        memset(&self.cache, 0, sizeof(alru_cache))
         free_refreshes(&self.refreshes)
-        release_cache(detached)
+        alru_forget_revocations(&self.state.invalidations)
+        alru_lock_destroy(&self.state.lock)
+        release_cache(self.state.cache)
+        Py_XDECREF(self.state.plan)
+        Py_XDECREF(self.state.observer)
 
     def __reduce__(self):
         return type(None), ()
 
     def __sizeof__(self):
-        return object.__sizeof__(self) + alru_bytes(&self.cache) + (
-            self.refreshes.slots * sizeof(Freshness)
-        )
+        cdef alru_slot *slot = alru_lock_to_write(&self.state.lock)
+        cdef size_t size = alru_bytes(&self.state.cache) + alru_lock_bytes(&self.state.lock)
+        size += self.refreshes.slots * sizeof(Freshness)
+        alru_unlock(slot)
+        return object.__sizeof__(self) + size
+
+    @property
+    def plan(self):
+        return alru_read_field(&self.state, &self.state.plan)
+
+    @property
+    def observer(self):
+        return alru_read_field(&self.state, &self.state.observer)
+
+    @observer.setter
+    def observer(self, observer):
+        alru_set_observer(&self.state, observer)
 
     # Reading
 
-    cdef inline bint hit_plainly(self, alru_id entry) noexcept:
-        """Count a hit, unless that takes Python code or the entry has expired."""
-        if self.observer is not None:
-            return False
-        if alru_can_expire(&self.cache) and not self.plainly_lives(entry):
-            return False
-        self.hits += 1
-        self.hit(entry)
-        return True
-
-    cdef bint plainly_lives(self, alru_id entry) noexcept:
-        return self.reads_system_clock() and self.lives_on(entry, alru_monotonic())
-
-    cdef inline bint lives_on(self, alru_id entry, double now) noexcept:
-        """Whether an entry that is asked for is live. If so, its lifetime may slide."""
-        if alru_is_expired(&self.cache, entry, now):
-            return False
-        if self.sliding:
-            alru_slide(&self.cache, entry, now)
-        return True
-
-    cdef inline object request(self, const Probe *probe):
-        cdef alru_id entry = alru_table_first(&self.cache.table, probe.hash)
-        if entry == ALRU_NONE:
-            return MISSING
-        cdef alru_entry *held = &self.cache.table.entries[entry]
-        if plainly_matches(probe, held.key) and self.hit_plainly(entry):
-            return <object>held.value
-        return self.request_slowly(probe)
-
-    cdef object request_slowly(self, const Probe *probe):
-        cdef double now = self.now()
-        cdef int64_t entry = search(&self.cache, probe)
-        if entry <= ALRU_NONE:
-            return MISSING
-        if not self.lives_on(entry, now):
-            alru_tidy(&self.cache, now, entry, 0)
-            self.release()
-            return MISSING
-        self.hits += 1
-        self.hit(entry)
-        value = <object>self.cache.table.entries[entry].value
-        self.observe(probe.hash, "request")
-        return value
-
-    cdef inline object glance(self, const Probe *probe):
-        self.observe(probe.hash, "peek")
-        if alru_table_first(&self.cache.table, probe.hash) == ALRU_NONE:
-            return MISSING
-        cdef alru_id entry = self.find_live(probe, self.now())
-        return MISSING if entry == ALRU_NONE else <object>self.cache.table.entries[entry].value
-
-    cdef inline int64_t find_live(self, const Probe *probe, double now) except -1:
-        cdef int64_t entry = search(&self.cache, probe)
-        if entry <= ALRU_NONE or alru_is_expired(&self.cache, entry, now):
-            return ALRU_NONE
-        return entry
-
-    cdef Py_ssize_t count_live(self) except -1:
-        if not alru_can_expire(&self.cache):
-            return self.cache.count
-        return alru_live_size(&self.cache, self.now()).count
-
-    cdef Snapshot snapshot(self):
-        cdef Snapshot snapshot = Snapshot()
-        snapshot.take(&self.cache, self.now())
-        return snapshot
-
     def lookup(self, key, Py_hash_t key_hash, default):
-        cdef Probe probe = probe_for(key, key_hash)
-        return or_default(self.request(&probe), default)
+        cdef alru_probe probe = probe_for(key, key_hash)
+        return steal_or_default(alru_request(self, &probe, False), default)
 
     def peek(self, key, Py_hash_t key_hash, default):
-        cdef Probe probe = probe_for(key, key_hash)
-        return or_default(self.glance(&probe), default)
+        return or_default(glance(self, key, key_hash), default)
 
     def remaining(self, key, Py_hash_t key_hash):
-        cdef Probe probe = probe_for(key, key_hash)
-        if alru_table_first(&self.cache.table, key_hash) == ALRU_NONE:
-            return 0.0
-        cdef double now = self.now()
-        cdef alru_id entry = self.find_live(&probe, now)
-        return 0.0 if entry == ALRU_NONE else alru_deadline(&self.cache, entry) - now
+        return time_left(self, key, key_hash)
 
     def size(self):
-        cdef alru_size live = alru_live_size(&self.cache, self.now())
+        cdef alru_size live = measure(self)
         return live.count, live.weight
 
     def dump(self):
-        cdef double numbers[ALRU_POLICY_NUMBERS]
-        cdef Snapshot snapshot = self.snapshot()
-        plan = self.plan
-        memset(numbers, 0, sizeof(numbers))
-        if self.cache.policy.save != NULL:
-            self.cache.policy.save(&self.cache, numbers)
-        return plan, numbers, snapshot.listed(ROWS)
+        cdef Snapshot snapshot = take_snapshot(self)
+        return <object>snapshot.plan, snapshot.numbers, snapshot.listed(ROWS)
 
     def keys(self):
-        return self.snapshot().listed(KEYS)
+        return take_snapshot(self).listed(KEYS)
 
     def items(self):
-        return self.snapshot().listed(ITEMS)
+        return take_snapshot(self).listed(ITEMS)
 
     # Writing
 
-    cdef object write(
-        self, key, Py_hash_t key_hash, value, double ttl, Write mode, uint64_t basis
-    ):
-        """Return the value that the key now has, or MISSING.
-
-        `basis` is the epoch at which a fill began, or the version that a refill replaces.
-        """
-        cdef Probe probe = probe_for(key, key_hash)
-        cdef alru_terms terms
-        cdef bint is_wanted = True
-        if ttl == ASK_TTL_OF:
-            ttl = _checks.check_returned_ttl(self.ttl_of(key, value))
-            is_wanted = ttl > 0
-        terms.ttl = ttl
-        terms.weight = self.weigh(value) if is_wanted and self.getsizeof is not None else 1
-        terms.now = self.read_timer() if min(ttl, self.refresh) < INFINITY else self.now()
-        cdef int64_t entry = search(&self.cache, &probe)
-
-        if is_wanted and self.is_too_large(terms.weight):
-            if mode == FILL:
-                return MISSING
-            if mode != REFILL:
-                raise _checks.too_large(terms.weight, self.cache.capacity)
-            is_wanted = False
-        if self.refresh < INFINITY:
-            reserve_refreshes(&self.refreshes, self.cache.table.used + 1)
-        if mode == OVERWRITE or mode == ADD:
-            self.revoke(key_hash)
-        elif mode == FILL and basis != self.epoch and not self.holds_good(key_hash, basis):
-            return MISSING
-        cdef bint is_settled = entry != UNSETTLED
-        entry = max(entry, 0)
-        if alru_can_expire(&self.cache):
-            entry = alru_tidy(&self.cache, terms.now, entry, terms.weight)
-        if mode == REFILL and not self.has_version(entry, basis):
-            self.release()
-            return MISSING
-        if not is_settled:
-            self.sweep(terms.now)
-            self.discard_rivals(key_hash)
-
-        cdef alru_outcome outcome = ALRU_REFUSED
-        if entry != ALRU_NONE:
-            held = <object>self.cache.table.entries[entry].value  # until we return
-            if mode == ADD or mode == FILL:
-                self.release()
-                return held
-            if is_wanted:
-                outcome = self.replace(entry, value, &terms)
-            else:  # the old value is outdated all the same
-                self.drop(entry, <object>self.cache.table.entries[entry].key, held)
-        elif is_wanted:
-            outcome = self.insert(key, key_hash, value, &terms)
-
-        self.release()
-        if outcome == ALRU_NO_MEMORY:
-            raise MemoryError
-        if mode != REFILL:
-            self.observe(key_hash, "assign" if mode == OVERWRITE else "request")
-        return value if outcome == ALRU_STORED else MISSING
-
-    cdef inline alru_outcome insert(
-        self, key, Py_hash_t key_hash, value, const alru_terms *terms
-    ) noexcept:
-        cdef alru_outcome outcome = alru_insert(
-            &self.cache, key_hash, <void *>key, <void *>value, terms
-        )
-        if outcome == ALRU_STORED:
-            Py_INCREF(key)
-            Py_INCREF(value)
-            if self.refresh < INFINITY and terms.ttl > 0:  # the newest of its hash is first
-                self.mark_fresh(alru_table_first(&self.cache.table, key_hash), terms.now)
-        return outcome
-
-    cdef inline alru_outcome replace(
-        self, alru_id entry, value, const alru_terms *terms
-    ) noexcept:
-        """Overwrite an entry, whose old value the caller holds."""
-        if not alru_renew(&self.cache, entry, terms):
-            return ALRU_NO_MEMORY
-        Py_XDECREF(<PyObject *>self.cache.table.entries[entry].value)
-        self.cache.table.entries[entry].value = Py_NewRef(<PyObject *>value)
-        if self.refresh < INFINITY:
-            self.mark_fresh(entry, terms.now)
-        return ALRU_STORED
-
-    cdef inline void mark_fresh(self, alru_id entry, double now) noexcept:
-        self.refreshes.versions += 1
-        self.refreshes.by_slot[entry] = Freshness(now + self.refresh, self.refreshes.versions)
-
-    cdef double weigh(self, value) except -1:
-        weight = self.getsizeof(value)
-        if type(weight) is int and 0 <= weight <= 0x3FFFFFFF:
-            return weight
-        return _checks.check_weight(weight)
-
-    cdef inline bint is_too_large(self, double weight) noexcept:
-        if self.cache.weights == NULL:
-            return self.cache.capacity == 0
-        if self.cache.capacity == ALRU_UNBOUNDED:
-            return weight == INFINITY
-        return weight > <double>self.cache.capacity
-
-    cdef void discard_rivals(self, Py_hash_t key_hash) noexcept:
-        """After a search has given up, any entry with the key's hash may be the key."""
-        while alru_table_first(&self.cache.table, key_hash) != ALRU_NONE:
-            alru_discard(&self.cache, alru_table_first(&self.cache.table, key_hash))
-
-    cdef object remove(self, key, Py_hash_t key_hash):
-        cdef Probe probe = probe_for(key, key_hash)
-        cdef double now = self.now()
-        cdef int64_t found = search(&self.cache, &probe)
-        self.revoke(key_hash)
-        cdef alru_id entry = alru_tidy(&self.cache, now, max(found, 0), 0)
-        if entry == ALRU_NONE:
-            self.release()
-            return MISSING
-        stored = <object>self.cache.table.entries[entry].key
-        value = <object>self.cache.table.entries[entry].value
-        self.drop(entry, stored, value)
-        return value
-
-    cdef int drop(self, alru_id entry, key, value) except -1:
-        """Remove an entry, whose key and value the caller holds."""
-        alru_remove(&self.cache, entry)
-        Py_DECREF(key)
-        Py_DECREF(value)
-        return self.release()
-
     def add(self, key, Py_hash_t key_hash, value):
-        held = self.write(key, key_hash, value, self.ttl, ADD, 0)
-        return value if held is MISSING else held
-
-    def fill(self, key, Py_hash_t key_hash, value, uint64_t began):
-        self.write(key, key_hash, value, self.ttl, FILL, began)
+        return or_default(write(self, key, key_hash, value, self.ttl, ADD, 0), value)
 
     def take(self, key, Py_hash_t key_hash, default):
-        return or_default(self.remove(key, key_hash), default)
+        return or_default(remove(self, key, key_hash), default)
 
     def take_victim(self):
-        self.sweep(self.now())
-        if self.cache.count == 0:
+        cdef alru_cache *cache = &self.state.cache
+        self.lock_and_sweep()
+        if cache.count == 0:
             self.release()
             return None
-        cdef alru_id entry = self.cache.policy.victim(&self.cache)
-        key = <object>self.cache.table.entries[entry].key
-        value = <object>self.cache.table.entries[entry].value
-        self.drop(entry, key, value)
+        cdef alru_dropped gone = take_out(cache, cache.policy.victim(cache))
+        key, value = alru_steal(gone.key), alru_steal(gone.value)
+        self.release()
         return key, value
 
     def expire(self):
         cdef list report = []
-        self.sweep(self.now())
-        release_dropped(&self.cache, self.drop_counts, self.on_evict, report)
+        self.lock_and_sweep()
+        release_batches(&self.state, self.on_evict, report)
         for position in range(len(report)):
             report[position] = report[position][:2]
         return report
@@ -336,149 +138,163 @@ cdef class Store(Invalidations):
         if plan.policy is not self.plan.policy:
             raise ValueError("a resize cannot change the policy")
         read_plan(plan, &parameters)
-        self.sweep(self.now())
-        alru_resize(&self.cache, &parameters)
-        old_plan, self.plan = self.plan, plan
+        self.lock_and_sweep()
+        alru_resize(&self.state.cache, &parameters)
+        old_plan = alru_steal(self.state.plan)
+        self.state.plan = Py_NewRef(<PyObject *>plan)
         self.release()
 
     def clear(self):
         cdef alru_cache fresh
+        cdef alru_slot *slot
         while True:  # reading a plan can let in a resize
             plan = self.plan
-            init_cache(&fresh, plan, self.cache.weights != NULL)
-            if plan is self.plan:
+            init_cache(&fresh, plan, self.getsizeof is not None)
+            slot = alru_lock_to_write(&self.state.lock)
+            if self.state.plan == <PyObject *>plan:
                 break
+            alru_unlock(slot)
             alru_destroy(&fresh)
-        cdef alru_cache detached = self.cache
+        cdef alru_cache detached = self.state.cache
         fresh.version = detached.version + 1
-        self.cache = fresh
+        self.state.cache = fresh
         free_refreshes(&self.refreshes)
-        self.revoke_all()
+        alru_revoke_all(&self.state.invalidations)
+        self.release()
         release_cache(detached)
 
     def load(self, list numbers not None, list rows not None):
-        cdef double policy_numbers[ALRU_POLICY_NUMBERS]
-        cdef alru_terms terms
-        cdef alru_outcome outcome
-        cdef Probe probe
-        cdef double remaining
-        cdef uint32_t mark
-        policy_numbers = numbers
-        if self.cache.policy.load != NULL:
-            self.cache.policy.load(&self.cache, policy_numbers)
-        terms.now = -INFINITY
-        for key, value, mark, terms.weight, remaining, terms.ttl in rows:
-            if terms.ttl < INFINITY and terms.now == -INFINITY:
-                terms.now = self.read_timer()
-            probe = probe_for(key, alru_hash(<PyObject *>key))
-            if search(&self.cache, &probe) != ALRU_NONE:
-                return False
-            outcome = alru_restore(
-                &self.cache, probe.hash, <void *>key, <void *>value, &terms, remaining, mark
-            )
-            if outcome == ALRU_NO_MEMORY:
-                raise MemoryError
-            if outcome == ALRU_REFUSED:
-                return False
-            Py_INCREF(key)
-            Py_INCREF(value)
-        return True
+        return restore(self, numbers, rows)
+
+    # Loading a missing value
+
+    def begin_load(self):
+        cdef alru_slot *slot = alru_lock_to_read(&self.state.lock)
+        cdef uint64_t began = alru_begin_load(&self.state, slot)
+        alru_unlock(slot)
+        try:
+            return began
+        except MemoryError:
+            alru_close_load(&self.state)
+            raise
+
+    def end_load(self):
+        alru_close_load(&self.state)
+
+    def is_current(self, Py_hash_t key_hash, uint64_t began):
+        cdef alru_slot *slot = alru_lock_to_read(&self.state.lock)
+        cdef bint is_current = alru_is_current(&self.state.invalidations, key_hash, began)
+        alru_unlock(slot)
+        return is_current
+
+    def fill(self, key, Py_hash_t key_hash, value, uint64_t began):
+        write(self, key, key_hash, value, self.ttl, FILL, began)
 
     # Refreshing an old value
 
-    cdef uint64_t claim(self, const Probe *probe) except? 0:
-        cdef double now = self.read_timer()
-        cdef Freshness *freshness = self.freshness_of(self.find_live(probe, now))
-        if freshness == NULL or freshness.due > now:
-            return 0
-        freshness.due = now + self.refresh
-        return freshness.version
-
-    cdef inline Freshness *freshness_of(self, alru_id entry) noexcept:
-        """NULL if there is no such entry, or the store does not refresh."""
-        if entry == ALRU_NONE or entry >= self.refreshes.slots:
-            return NULL
-        return &self.refreshes.by_slot[entry]
-
-    cdef inline bint has_version(self, alru_id entry, uint64_t version) noexcept:
-        cdef Freshness *freshness = self.freshness_of(entry)
-        return freshness != NULL and freshness.version == version
-
     def claim_refresh(self, key, Py_hash_t key_hash):
-        cdef Probe probe = probe_for(key, key_hash)
+        cdef alru_probe probe = probe_for(key, key_hash)
         return self.claim(&probe)
 
-    def postpone_refresh(self, key, Py_hash_t key_hash, uint64_t version):
-        cdef Probe probe = probe_for(key, key_hash)
+    cdef uint64_t claim(self, const alru_probe *probe) except? 0:
+        cdef alru_search search
+        cdef uint64_t version = 0
         cdef double now = self.read_timer()
-        cdef alru_id entry = self.find_live(&probe, now)
-        if self.has_version(entry, version):
-            self.freshness_of(entry).due = now + self.refresh
+        cdef alru_id entry = find_live(self, &search, probe, now, True)
+        cdef Freshness *freshness = freshness_of(&self.refreshes, entry)
+        if freshness != NULL and freshness.due <= now:
+            freshness.due, version = now + self.refresh, freshness.version
+        leave(&search)
+        return version
+
+    def postpone_refresh(self, key, Py_hash_t key_hash, uint64_t version):
+        cdef alru_search search
+        cdef alru_probe probe = probe_for(key, key_hash)
+        cdef double now = self.read_timer()
+        cdef alru_id entry = find_live(self, &search, &probe, now, True)
+        if has_version(&self.refreshes, entry, version):
+            self.refreshes.by_slot[entry].due = now + self.refresh
+        leave(&search)
 
     def refill(self, key, Py_hash_t key_hash, value, uint64_t version):
-        self.write(key, key_hash, value, self.ttl, REFILL, version)
+        write(self, key, key_hash, value, self.ttl, REFILL, version)
 
     # Statistics
 
     def count_hit(self, Py_hash_t key_hash):
-        self.hits += 1
+        cdef alru_slot *slot = alru_lock_to_read(&self.state.lock)
+        slot.hits += 1
+        alru_unlock(slot)
         self.observe(key_hash, "request")
 
     def count_miss(self):
-        self.misses += 1
+        alru_count_miss(&self.state)
 
     def counters(self):
-        return (self.hits, self.misses, self.drop_counts[<int>ALRU_EVICTED],
-                self.drop_counts[<int>ALRU_EXPIRED])
+        cdef alru_slot *slot = alru_lock_to_write(&self.state.lock)
+        cdef alru_slot totals = alru_totals(&self.state.lock)
+        cdef uint64_t evictions = self.state.drop_counts[<int>ALRU_EVICTED]
+        cdef uint64_t expirations = self.state.drop_counts[<int>ALRU_EXPIRED]
+        alru_unlock(slot)
+        return totals.hits, totals.misses, evictions, expirations
 
     def reset_counters(self):
-        self.hits = self.misses = 0
-        memset(self.drop_counts, 0, sizeof(self.drop_counts))
+        cdef alru_slot *slot = alru_lock_to_write(&self.state.lock)
+        alru_reset_counts(&self.state.lock)
+        memset(self.state.drop_counts, 0, sizeof(self.state.drop_counts))
+        alru_unlock(slot)
 
     def check(self):
-        cdef const char *fault = alru_check(&self.cache)
+        cdef alru_slot *slot = alru_lock_to_write(&self.state.lock)
+        cdef const char *fault = alru_check(&self.state.cache)
+        alru_unlock(slot)
         return None if fault == NULL else fault.decode()
 
     # The shape of an operation
 
-    cdef inline void hit(self, alru_id entry) noexcept:
-        if self.cache.policy == &alru_policy_auto:  # shorter than the call would be
-            alru_auto_hit(&self.cache, entry)
-        else:
-            alru_hit(&self.cache, entry)
-
     cdef inline double now(self) except? -1:
         """The time, or one before every deadline if nothing can expire."""
-        return self.read_timer() if alru_can_expire(&self.cache) else -INFINITY
-
-    cdef inline bint reads_system_clock(self) noexcept:
-        return self.timer is None and alru_is_unpatched(TIME, MONOTONIC)
+        return self.read_timer() if alru_hints(&self.state, ALRU_CAN_EXPIRE) else -INFINITY
 
     cdef double read_timer(self) except? -1:
-        if self.reads_system_clock():
+        if alru_reads_system_clock(&self.state):
             return alru_monotonic()
         now = time.monotonic() if self.timer is None else self.timer()
         if type(now) is float and -INFINITY < <double>now < INFINITY:
             return now
         return _checks.check_time(now)
 
-    cdef inline void sweep(self, double now) noexcept:
-        if alru_can_expire(&self.cache):
-            alru_sweep(&self.cache, now)
+    cdef int lock_and_sweep(self) except -1:
+        cdef double now = self.now()
+        alru_lock_to_write(&self.state.lock)
+        alru_sweep(&self.state.cache, now)
+        return 0
 
     cdef inline int release(self) except -1:
-        cdef alru_dropped gone
-        if self.cache.dropped == 1 and self.on_evict is None:
-            gone = alru_take_dropped(&self.cache)
-            self.drop_counts[<int>gone.cause] += 1
-            Py_DECREF(<object>gone.key)
-            Py_DECREF(<object>gone.value)
-        elif self.cache.dropped:
-            release_dropped(&self.cache, self.drop_counts, self.on_evict, None)
+        """End a change: let go of the lock, and then of the entries that left."""
+        alru_publish(&self.state)
+        if self.on_evict is not None and self.state.cache.dropped:
+            return release_batches(&self.state, self.on_evict, None)
+        alru_unlock_and_release(&self.state)
         return 0
 
+    cdef inline int finish(self, alru_search *search) except -1:
+        """The same, for a change that began with a search."""
+        try:
+            return self.release()
+        finally:
+            alru_end_search(search)
+
     cdef inline int observe(self, Py_hash_t key_hash, str access) except -1:
-        if self.observer is not None:
-            observer = self.observer
-            observer(key_hash, access)
+        if alru_hints(&self.state, ALRU_IS_OBSERVED):
+            observer = alru_read_field(&self.state, &self.state.observer)
+            if observer is not None:
+                observer(key_hash, access)
         return 0
+
+
+cdef inline alru_store *state_of "alru_state_of"(store) noexcept:
+    return &(<BaseStore>store).state
+
+
+Store = alru_define_store(BaseStore)

@@ -97,7 +97,7 @@ def test_runaway_recursion(alru, options, limit):
 
 def test_deep_nesting(alru):
     run_python("""
-        import threading
+        import sys, threading
         import alru
 
         def nest():
@@ -113,6 +113,7 @@ def test_deep_nesting(alru):
                     continue
                 raise AssertionError
 
-        threading.stack_size(4 << 20)
+        # From 3.14, what ends a recursion in C is the stack's size, not a count.
+        threading.stack_size((1 if sys.version_info >= (3, 14) else 4) << 20)
         threading.Thread(target=nest).start()
     """)

@@ -4,7 +4,6 @@ import gc
 import itertools
 import os
 import random
-import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ from dataclasses import dataclass
 import pytest
 from backends import BACKENDS, active, assert_intact, run_python
 from keys import BoomError, Colliding, Finalized, Meddling, boom
+from switching import eager_switching
 
 MEDDLINGS = {
     "clear": lambda cache: cache.clear(),
@@ -204,20 +204,12 @@ def test_a_handler_that_interrupts_the_twin_can_read_its_size(entries):
         assert cache._alru_store.atomically(lambda: cache.currsize) == entries
 
 
-@pytest.fixture
-def eager_switching():
-    interval = sys.getswitchinterval()
-    sys.setswitchinterval(1e-6)
-    yield
-    sys.setswitchinterval(interval)
-
-
 @dataclass(frozen=True)
 class Frozen:
     name: int
 
 
-@pytest.mark.usefixtures("eager_switching")
+@eager_switching()
 @pytest.mark.parametrize("policy", BACKENDS["c"].policies.POLICIES)
 def test_eight_threads_with_keys_and_values_that_reenter(alru, policy):
     cache = alru.Cache(8, policy, ttl=0.002, on_evict=lambda *_: meddle())
@@ -249,7 +241,7 @@ def test_eight_threads_with_keys_and_values_that_reenter(alru, policy):
     assert_intact(name_of)
 
 
-@pytest.mark.usefixtures("eager_switching")
+@eager_switching()
 def test_single_operations_are_atomic(alru):
     cache = alru.Cache(None)
 

@@ -1,0 +1,135 @@
+/* The commonest operations, for when they need no Python code. An attempt either does
+ * the whole operation in one step or changes nothing, and leaves it to Cython. */
+#ifndef ALRU_ATTEMPTS_H
+#define ALRU_ATTEMPTS_H
+
+#include "store.h"
+
+/* In reads.pxi. */
+static ALRU_NO_INLINE PyObject *alru_request_in_full(PyObject *store,
+                                                     const alru_probe *probe);
+
+static ALRU_NO_INLINE ALRU_FLATTEN bool alru_known_to_live(alru_store *store,
+                                                           alru_id entry) {
+    return alru_reads_system_clock(store) &&
+           alru_lives_on(store, entry, alru_monotonic());
+}
+
+/* Under the lock. Returns the value, ALRU_MISSING, or NULL if it cannot tell. */
+static ALRU_INLINE PyObject *alru_try_hit(alru_store *store, alru_slot *slot,
+                                          const alru_probe *probe) {
+    alru_cache *cache = &store->cache;
+    alru_id entry = alru_table_first(&cache->table, (uint64_t)probe->hash);
+    if (entry == ALRU_NONE)
+        return ALRU_MISSING;
+    if (!alru_known_match(probe, cache->table.entries[entry].key) || store->observer ||
+        (alru_can_expire(cache) && !alru_known_to_live(store, entry)))
+        return NULL;
+    return alru_serve(store, slot, entry);
+}
+
+/* It passes a copy, so that its caller can keep the probe in registers. */
+static ALRU_INLINE PyObject *alru_request_slowly(PyObject *owner,
+                                                 const alru_probe *probe) {
+    alru_probe copy = {probe->key, probe->items, probe->count, probe->hash};
+    PyObject *value = alru_request_in_full(owner, &copy);
+    if (value == ALRU_MISSING)
+        Py_DECREF(value);
+    return value;
+}
+
+/* A whole lookup, which gives the value or ALRU_MISSING. */
+static ALRU_INLINE PyObject *alru_request(PyObject *owner, const alru_probe *probe,
+                                          bool counts_miss) {
+    alru_store *store = alru_state_of(owner);
+    alru_slot *slot = alru_lock_to_read(&store->lock);
+    PyObject *value = alru_try_hit(store, slot, probe);
+    if (value == ALRU_MISSING)
+        slot->misses += counts_miss;
+    alru_unlock(slot);
+    if (value)
+        return value;
+    value = alru_request_slowly(owner, probe);
+    if (value == ALRU_MISSING && counts_miss)
+        alru_count_miss(store);
+    return value;
+}
+
+/* Whether the key is there, or -1 if it cannot tell. */
+static inline int alru_try_contains(alru_store *store, PyObject *key, Py_hash_t hash) {
+    const alru_cache *cache = &store->cache;
+    alru_slot *slot = alru_lock_to_read(&store->lock);
+    alru_id entry = alru_table_first(&cache->table, (uint64_t)hash);
+    bool is_known =
+        !store->observer && (entry == ALRU_NONE ||
+                             (!alru_can_expire(cache) &&
+                              alru_known_equal(cache->table.entries[entry].key, key)));
+    alru_unlock(slot);
+    return is_known ? entry != ALRU_NONE : -1;
+}
+
+/* For the writer: whether a write takes nothing but the key and the value. */
+static inline bool alru_writes_simply(const alru_store *store) {
+    return store->is_featureless && !store->observer && store->cache.capacity > 0 &&
+           !alru_can_expire(&store->cache);
+}
+
+static inline alru_outcome alru_try_insert(alru_store *store, PyObject *key,
+                                           Py_hash_t hash, PyObject *value) {
+    static const alru_terms simple = {.weight = 1, .ttl = INFINITY};
+    return alru_insert_objects(store, key, hash, value, &simple);
+}
+
+/* Whether the policy took the key, or -1 if nothing was done. */
+static ALRU_INLINE int alru_try_assign(alru_store *store, PyObject *key, Py_hash_t hash,
+                                       PyObject *value) {
+    if (!store->is_featureless)
+        return -1;
+    alru_slot *slot = alru_lock_to_write(&store->lock);
+    if (alru_writes_simply(store)) {
+        alru_id entry = alru_table_first(&store->cache.table, (uint64_t)hash);
+        alru_entry *held = &store->cache.table.entries[entry];
+        if (entry == ALRU_NONE) {
+            alru_outcome outcome = alru_try_insert(store, key, hash, value);
+            alru_invalidate(store, hash);
+            alru_unlock_and_release(store);
+            return outcome == ALRU_NO_MEMORY ? -1 : outcome == ALRU_STORED;
+        }
+        if (alru_known_equal(held->key, key)) {
+            PyObject *replaced = held->value;
+            held->value = Py_NewRef(value);
+            alru_tell_policy(store, slot, entry);
+            alru_invalidate(store, hash);
+            alru_unlock(slot);
+            Py_DECREF(replaced);
+            return 1;
+        }
+    }
+    alru_unlock(slot);
+    return -1;
+}
+
+/* Stores the result of a load, and ends the load. */
+static ALRU_INLINE bool alru_try_fill(alru_store *store, PyObject *key, Py_hash_t hash,
+                                      PyObject *value, uint64_t began) {
+    if (!store->is_featureless)
+        return false;
+    alru_slot *slot = alru_lock_to_write(&store->lock);
+    if (alru_writes_simply(store) && store->invalidations.epoch == began &&
+        alru_table_first(&store->cache.table, (uint64_t)hash) == ALRU_NONE &&
+        alru_try_insert(store, key, hash, value) != ALRU_NO_MEMORY) {
+        alru_end_load(store);
+        alru_unlock_and_release(store);
+        return true;
+    }
+    alru_unlock(slot);
+    return false;
+}
+
+/* Threads that share a store would otherwise contend for its user's reference count. */
+static inline void alru_share_user(alru_store *store, PyObject *user) {
+    if (alru_reader_slot(&store->lock, 0))
+        alru_defer_refcount(user);
+}
+
+#endif

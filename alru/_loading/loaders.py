@@ -3,19 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Coroutine
+from functools import partial
+from math import inf
 from typing import Any
 
-from alru._base.calls import Args, Function, Kwargs
+from alru._base.calls import Args, Function, Kwargs, is_coroutine
 from alru._base.store import Store
-from alru._loading.flights import compute_once
-from alru._loading.tasks import Miss, await_once, awaiting
+from alru._loading import adoption, tasks, threads
+from alru._loading.refresh import Refresh
+from alru._loading.requests import KeyRequest
+from alru._loading.wrapper import coroutine_function
+
+_MISSING: Any = object()
 
 
 class FunctionLoader:
+    """For a plain function, which may still return coroutines: see `adoption`."""
+
     def __init__(self, function: Function, single_flight: bool) -> None:
         self.function = function
         self.bypass = None if single_flight else function
-        self.is_plain = not single_flight
+        self._single_flight = single_flight
+        # A guess, until there is a latest result to go by.
+        self._expects_coroutine = adoption.wraps_coroutine_function(function)
+        self._has_adopted = False
+        self.is_plain = not (single_flight or self._expects_coroutine)
 
     def wrap(self, call: Function) -> Function:
         """Return what users call, given the backend's call path."""
@@ -23,17 +35,42 @@ class FunctionLoader:
 
     def stored_keys(self, key: Any) -> list[Any]:
         """The keys that a call's result may be stored under, the likeliest first."""
-        return [key]
+        awaited = adoption.awaited_key(key)
+        return [awaited, key] if self._expects_coroutine else [key, awaited]
 
     def load(
         self, store: Store, key: Any, key_hash: int, args: Args, kwargs: Kwargs
     ) -> Any:
-        return compute_once(self.function, store, key, key_hash, args, kwargs)
+        if self._has_adopted and (hit := self._find_awaited(store, key, args, kwargs)):
+            return hit
+        is_counted = not self._expects_coroutine
+        kind = KeyRequest if is_counted else adoption.CoroutineExpected
+        request = kind(store, key, key_hash, self.function, args, kwargs)
+        began = store.begin_load()
+        try:
+            if self._single_flight:
+                result = threads.load(request)
+            else:
+                request.begin(request.flights)
+                result = request.compute(request.flights)
+            if is_coroutine(result):
+                return self._adopt(store, key, result, began, is_counted)
+            self._expects_coroutine = False
+            if not self._single_flight:
+                store.fill(key, key_hash, result, began)
+            return result
+        finally:
+            store.end_load()
 
     def adopt(
-        self, store: Store, key: Any, key_hash: int, coroutine: Coroutine[Any, Any, Any]
+        self,
+        store: Store,
+        key: Any,
+        key_hash: int,
+        coroutine: Coroutine[Any, Any, Any],
+        began: int | None = None,
     ) -> Any:
-        return coroutine
+        return self._adopt(store, key, coroutine, began, is_counted=True)
 
     def refresh(
         self,
@@ -45,19 +82,79 @@ class FunctionLoader:
         value: Any,
         version: int,
     ) -> Any:
-        return value
+        call = partial(self.function, *args, **kwargs)
+        return Refresh(store, key, key_hash, call, value, version).run()
+
+    def _adopt(
+        self,
+        store: Store,
+        key: Any,
+        coroutine: Coroutine[Any, Any, Any],
+        began: int | None,
+        is_counted: bool,
+    ) -> Any:
+        self._has_adopted = self._expects_coroutine = True
+        self.is_plain = False
+        return adoption.adopt(store, key, coroutine, began, is_counted)
+
+    def _find_awaited(
+        self, store: Store, key: Any, args: Args, kwargs: Kwargs
+    ) -> Coroutine[Any, Any, Any] | None:
+        key = adoption.awaited_key(key)
+        key_hash = hash(key)
+        value = store.lookup(key, key_hash, _MISSING)
+        if value is _MISSING:
+            return None
+        refreshes = store.features.refresh < inf
+        if refreshes and (version := store.claim_refresh(key, key_hash)):
+            call = partial(self.function, *args, **kwargs)
+            hit = Refresh(store, key, key_hash, call, value, version).run_async()
+        else:
+            hit = _ready(value)
+        return adoption.named_after(self.function, hit)
 
 
-class CoroutineLoader(FunctionLoader):
+class CoroutineLoader:
+    """For an `async def`. Each method returns a coroutine for the wrapper to await."""
+
+    is_plain = False
+
     def __init__(self, function: Function, single_flight: bool) -> None:
         self.function = function
-        self.bypass = None if single_flight else lambda *a, **k: Miss(function(*a, **k))
-        self.is_plain = False
+        self.bypass = None if single_flight else partial(_await_call, function)
 
     def wrap(self, call: Function) -> Function:
-        return awaiting(call)
+        return coroutine_function(call)
+
+    def stored_keys(self, key: Any) -> list[Any]:
+        return [key]
 
     def load(
         self, store: Store, key: Any, key_hash: int, args: Args, kwargs: Kwargs
     ) -> Any:
-        return Miss(await_once(self.function, store, key, key_hash, args, kwargs))
+        return tasks.load(KeyRequest(store, key, key_hash, self.function, args, kwargs))
+
+    def adopt(self, *miss: Any) -> Any:
+        raise AssertionError("only a plain loader's misses are served by the backend")
+
+    def refresh(
+        self,
+        store: Store,
+        key: Any,
+        key_hash: int,
+        args: Args,
+        kwargs: Kwargs,
+        value: Any,
+        version: int,
+    ) -> Any:
+        call = partial(self.function, *args, **kwargs)
+        return Refresh(store, key, key_hash, call, value, version).run_async()
+
+
+async def _ready(value: Any) -> Any:
+    return value
+
+
+async def _await_call(function: Function, /, *args: Any, **kwargs: Any) -> Any:
+    """A true coroutine, whatever kind of awaitable the function returns."""
+    return await function(*args, **kwargs)

@@ -5,7 +5,15 @@ from __future__ import annotations
 import copyreg
 import time
 from collections import namedtuple
-from collections.abc import Callable, ItemsView, Iterator, ValuesView
+from collections.abc import (
+    Awaitable,
+    Callable,
+    ItemsView,
+    Iterable,
+    Iterator,
+    Mapping,
+    ValuesView,
+)
 from copy import copy
 from reprlib import recursive_repr
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -14,7 +22,8 @@ from alru._backend import MappingBase
 from alru._base.checks import FOREVER, check_callable, check_maxsize
 from alru._base.evictions import Cause
 from alru._base.store import Store
-from alru._loading.flights import compute_once
+from alru._loading import tasks, threads
+from alru._loading.requests import BatchRequest, KeyRequest, refuse_coroutines
 from alru._mapping.registry import Registry
 from alru._mapping.settings import Duration, Settings
 from alru._mapping.state import capture, revive_attributes, revive_store
@@ -157,8 +166,43 @@ class Cache(MappingBase[K, V]):
         value: V = store.lookup(key, key_hash, _MISSING)
         if value is _MISSING:
             check_callable("compute", compute, optional=False)
-            value = compute_once(compute, store, key, key_hash, (key,), {})
+            value = threads.load(KeyRequest(store, key, key_hash, compute, (key,), {}))
+            refuse_coroutines([value], "await aget_or_compute instead")
         return value
+
+    async def aget_or_compute(self, key: K, compute: Callable[[K], Awaitable[V]]) -> V:
+        """Return the value of `key`, storing `await compute(key)` if it is absent.
+
+        Tasks that ask for the same key meanwhile wait and share the outcome.
+        """
+        store, key_hash = self._alru_store, hash(key)
+        value: V = store.lookup(key, key_hash, _MISSING)
+        if value is _MISSING:
+            check_callable("compute", compute, optional=False)
+            request = KeyRequest(store, key, key_hash, compute, (key,), {})
+            value = await tasks.load(request)
+        return value
+
+    def get_or_compute_many(
+        self, keys: Iterable[K], compute: Callable[[list[K]], Mapping[K, V]]
+    ) -> dict[K, V]:
+        """Return the values of `keys`, with one call of `compute` for the absent ones.
+
+        A key that `compute` leaves out is left out here too. Keys that other threads
+        are computing are waited for, and not computed again.
+        """
+        check_callable("compute", compute, optional=False)
+        values: dict[K, V] = threads.load(BatchRequest(self._alru_store, keys, compute))
+        return values
+
+    async def aget_or_compute_many(
+        self, keys: Iterable[K], compute: Callable[[list[K]], Awaitable[Mapping[K, V]]]
+    ) -> dict[K, V]:
+        """Do as `get_or_compute_many`, with a `compute` that is awaited."""
+        check_callable("compute", compute, optional=False)
+        request = BatchRequest(self._alru_store, keys, compute)
+        values: dict[K, V] = await tasks.load(request)
+        return values
 
     def setdefault(self, key: K, default: Any = None) -> V:
         """Return the value of `key`, storing `default` first if it is absent."""

@@ -6,16 +6,8 @@ import threading
 import weakref
 
 import pytest
+from callers import run, settle
 from keys import BoomError, Thing
-
-
-def run(coroutine):
-    return asyncio.run(asyncio.wait_for(coroutine, timeout=30))
-
-
-async def settle():
-    for _ in range(10):
-        await asyncio.sleep(0)
 
 
 class Gated:

@@ -1,16 +1,17 @@
 import os
+import sys
 import threading
-import time
+import weakref
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import pytest
 from backends import run_python
-from keys import BoomError
+from callers import PATIENCE, await_waiters
+from keys import BoomError, Thing, boom
 
-PATIENCE = 30
 
-
-@pytest.fixture(params=["decorator", "method", "get_or_compute"])
+@pytest.fixture(params=["decorator", "method", "get_or_compute", "batch"])
 def single_flight(request, alru):
     """Turns a function of one key into one that is computed once at a time."""
 
@@ -25,7 +26,9 @@ def single_flight(request, alru):
         cache = alru.Cache(128)
 
         def cached(key):
-            return cache.get_or_compute(key, function)
+            if request.param == "get_or_compute":
+                return cache.get_or_compute(key, function)
+            return cache.get_or_compute_many([key], lambda _: {key: function(key)})[key]
 
         cached._alru_store = cache._alru_store
         return cached
@@ -37,14 +40,6 @@ def single_flight(request, alru):
 def pool():
     with ThreadPoolExecutor(33) as pool:
         yield pool
-
-
-def await_waiters(cached, count):
-    deadline = time.monotonic() + PATIENCE
-    flights = cached._alru_store.flights
-    while sum(len(flight.mailboxes) for flight in flights.copy().values()) < count:
-        assert time.monotonic() < deadline
-        time.sleep(0.001)
 
 
 class Gated:
@@ -197,3 +192,21 @@ def test_a_waiter_can_be_interrupted(alru):
             print(slow())
     """)
     assert output == "True\n"
+
+
+def test_a_failure_keeps_no_argument_alive(single_flight, no_collector):
+    cached, thing = single_flight(boom), Thing()
+    watcher = weakref.ref(thing)
+    with suppress(BoomError):
+        cached(thing)
+    del thing
+    assert watcher() is None
+
+
+def test_a_level_of_recursion_costs_few_frames(alru):
+    @alru.lru_cache(single_flight=True)
+    def depth(n):
+        return depth(n - 1) + 1 if n else 0
+
+    levels = sys.getrecursionlimit() // 6
+    assert depth(levels) == levels

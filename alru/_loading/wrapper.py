@@ -1,0 +1,23 @@
+"""The coroutine function that users call.
+
+dill and cloudpickle copy it with its closure and this module's globals, so those hold
+no state, and no marker whose identity matters.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from types import CoroutineType
+from typing import Any
+
+
+def coroutine_function(call: Callable[..., Any]) -> Callable[..., Any]:
+    """`call` gives a hit's value, or else a coroutine, which a cache never stores."""
+
+    async def cached(*args: Any, **kwargs: Any) -> Any:
+        value = call(*args, **kwargs) if kwargs else call(*args)  # spares a dict
+        if type(value) is CoroutineType:
+            return await value
+        return value
+
+    return cached

@@ -1,4 +1,7 @@
-"""Imports alru twice, once on each backend. A plain `import alru` gets the C one."""
+"""Imports alru twice, once on each backend. A plain `import alru` gets the C one.
+
+Only CPython has the extension. Elsewhere there is one backend, the twin.
+"""
 
 import os
 import subprocess
@@ -7,6 +10,9 @@ import textwrap
 from contextlib import contextmanager
 from pathlib import Path
 from unittest import mock
+
+IS_CPYTHON = sys.implementation.name == "cpython"
+_NAMES = ("c", "python") if IS_CPYTHON else ("python",)
 
 
 def _take_modules():
@@ -23,11 +29,19 @@ def _load(backend):
     return _take_modules()
 
 
-_MODULES = {backend: _load(backend) for backend in ("python", "c")}
-_current = "c"
+class _Backends(dict):
+    def __missing__(self, backend):
+        """Tests that need only one backend ask for "c", as the faster."""
+        if backend != "c":
+            raise KeyError(backend)
+        return self["python"]
+
+
+_MODULES = {backend: _load(backend) for backend in reversed(_NAMES)}
+_current = _NAMES[0]
 sys.modules.update(_MODULES[_current])
 
-BACKENDS = {backend: _MODULES[backend]["alru"] for backend in ("c", "python")}
+BACKENDS = _Backends({backend: _MODULES[backend]["alru"] for backend in _NAMES})
 
 
 def _switch(backend):

@@ -1,7 +1,7 @@
 """Runs tests on both backends in one process.
 
-A test that takes the `alru` fixture runs once on each. A missing extension is a
-failure, never a skip.
+A test that takes the `alru` fixture runs once on each. On CPython, a missing extension
+is a failure, never a skip.
 """
 
 import gc
@@ -22,6 +22,14 @@ settings.register_profile(
     "thorough", settings.get_profile("seeded"), derandomize=False, max_examples=2000
 )
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
+
+
+def pytest_configure(config):
+    # Libraries still ask asyncio, so the tests do too. The package itself may not.
+    config.addinivalue_line(
+        "filterwarnings",
+        "ignore:'asyncio.iscoroutinefunction':DeprecationWarning:test_.*",
+    )
 
 
 @pytest.fixture(params=list(BACKENDS))

@@ -77,6 +77,14 @@ def run_python(source, *, timeout=120, **environment):
     return result.stdout
 
 
+def clear_interpreter_caches():
+    """Drop what the interpreter remembers, such as the names last looked up."""
+    if sys.version_info >= (3, 13):
+        sys._clear_internal_caches()
+    else:
+        sys._clear_type_cache()
+
+
 def policy_samples():
     """Every registered policy with its defaults, and the shapes that those miss."""
     return [

@@ -36,7 +36,7 @@ class Core:
         self.expiry: Expiry | None = None  # until something can expire
         self.tidied_at = -inf  # the time of the last tidy or sweep
         self.dropped: list[Dropped] = []
-        self.policy = create_policy(plan)
+        self.policy = create_policy(plan, weighted)
 
     def is_overfull(self) -> bool:
         """A lone entry always fits, whatever rounding did to the total."""

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from typing import Generic, TypeVar, cast
 
-from alru._loading.dependencies import current_node
-from alru._loading.flights import Computation, Flight
+from alru._loading.flights import Computation, Flight, current_node
 from alru._loading.requests import Request
 
 C = TypeVar("C", bound=Computation)

@@ -3,12 +3,34 @@
 from __future__ import annotations
 
 import os
+from contextvars import ContextVar
 from typing import Any
 from weakref import ref
 
 from alru._base.calls import is_coroutine
 from alru._base.store import Store
-from alru._loading.dependencies import Node
+
+
+class Node:
+    """A computation's place in the graph of who waits for whom. It holds no data,
+    because a task that the computation starts may keep the node for much longer."""
+
+    __slots__ = ("waits_for",)
+
+    def __init__(self) -> None:
+        self.waits_for: list[Node] = []
+
+    def leads_to(self, goal: Node) -> bool:
+        seen, frontier = {self}, [self]
+        while frontier and goal not in seen:
+            fresh = set(frontier.pop().waits_for.copy()) - seen
+            seen |= fresh
+            frontier += fresh
+        return goal in seen
+
+
+# The computation that the running code is part of. Tasks inherit it.
+current_node: ContextVar[Node | None] = ContextVar("alru_computation", default=None)
 
 
 class Flight:

@@ -5,27 +5,38 @@ from __future__ import annotations
 from collections.abc import Coroutine
 from functools import partial
 from math import inf
+from types import FunctionType
 from typing import Any
 
 from alru._base.calls import Args, Function, Kwargs, is_coroutine
 from alru._base.store import Store
-from alru._loading import adoption, tasks, threads
+from alru._loading import threads
 from alru._loading.refresh import Refresh
-from alru._loading.requests import KeyRequest
-from alru._loading.wrapper import coroutine_function
+from alru._loading.requests import KeyRequest, LikelyCoroutineRequest
 
 _MISSING: Any = object()
 
+_CO_COROUTINE = 0x80
+_MOST_WRAPPERS = 100  # `__wrapped__` can lead in a circle
+
+
+class Awaited:
+    """`(Awaited, key)` holds the result of a coroutine that a plain function returned.
+
+    Under `key` itself the backend would serve it bare. This is a class so that it
+    pickles by name, which makes that name part of the pickle format.
+    """
+
 
 class FunctionLoader:
-    """For a plain function, which may still return coroutines: see `adoption`."""
+    """For a plain function, which may still return coroutines."""
 
     def __init__(self, function: Function, single_flight: bool) -> None:
         self.function = function
         self.bypass = None if single_flight else function
         self._single_flight = single_flight
         # A guess, until there is a latest result to go by.
-        self._expects_coroutine = adoption.wraps_coroutine_function(function)
+        self._expects_coroutine = _wraps_coroutine_function(function)
         self._has_adopted = False
         self.is_plain = not (single_flight or self._expects_coroutine)
 
@@ -35,7 +46,7 @@ class FunctionLoader:
 
     def stored_keys(self, key: Any) -> list[Any]:
         """The keys that a call's result may be stored under, the likeliest first."""
-        awaited = adoption.awaited_key(key)
+        awaited = (Awaited, key)
         return [awaited, key] if self._expects_coroutine else [key, awaited]
 
     def load(
@@ -44,7 +55,7 @@ class FunctionLoader:
         if self._has_adopted and (hit := self._find_awaited(store, key, args, kwargs)):
             return hit
         is_counted = not self._expects_coroutine
-        kind = KeyRequest if is_counted else adoption.CoroutineExpected
+        kind = KeyRequest if is_counted else LikelyCoroutineRequest
         request = kind(store, key, key_hash, self.function, args, kwargs)
         began = store.begin_load()
         try:
@@ -93,14 +104,18 @@ class FunctionLoader:
         began: int | None,
         is_counted: bool,
     ) -> Any:
+        from alru._loading import coroutines
+
         self._has_adopted = self._expects_coroutine = True
         self.is_plain = False
-        return adoption.adopt(store, key, coroutine, began, is_counted)
+        return coroutines.adopt(store, (Awaited, key), coroutine, began, is_counted)
 
     def _find_awaited(
         self, store: Store, key: Any, args: Args, kwargs: Kwargs
     ) -> Coroutine[Any, Any, Any] | None:
-        key = adoption.awaited_key(key)
+        from alru._loading import coroutines
+
+        key = (Awaited, key)
         key_hash = hash(key)
         value = store.lookup(key, key_hash, _MISSING)
         if value is _MISSING:
@@ -108,10 +123,10 @@ class FunctionLoader:
         refreshes = store.features.refresh < inf
         if refreshes and (version := store.claim_refresh(key, key_hash)):
             call = partial(self.function, *args, **kwargs)
-            hit = Refresh(store, key, key_hash, call, value, version).run_async()
-        else:
-            hit = _ready(value)
-        return adoption.named_after(self.function, hit)
+            return coroutines.AsyncRefresh(
+                store, key, key_hash, call, value, version
+            ).run()
+        return coroutines.stand_in(self.function, value)
 
 
 class CoroutineLoader:
@@ -120,11 +135,15 @@ class CoroutineLoader:
     is_plain = False
 
     def __init__(self, function: Function, single_flight: bool) -> None:
-        self.function = function
-        self.bypass = None if single_flight else partial(_await_call, function)
+        from alru._loading import coroutines
+
+        self.function, self._coroutines = function, coroutines
+        self.bypass = (
+            None if single_flight else partial(coroutines.await_call, function)
+        )
 
     def wrap(self, call: Function) -> Function:
-        return coroutine_function(call)
+        return self._coroutines.coroutine_function(call)
 
     def stored_keys(self, key: Any) -> list[Any]:
         return [key]
@@ -132,7 +151,8 @@ class CoroutineLoader:
     def load(
         self, store: Store, key: Any, key_hash: int, args: Args, kwargs: Kwargs
     ) -> Any:
-        return tasks.load(KeyRequest(store, key, key_hash, self.function, args, kwargs))
+        request = KeyRequest(store, key, key_hash, self.function, args, kwargs)
+        return self._coroutines.load(request)
 
     def adopt(self, *miss: Any) -> Any:
         raise AssertionError("only a plain loader's misses are served by the backend")
@@ -148,13 +168,15 @@ class CoroutineLoader:
         version: int,
     ) -> Any:
         call = partial(self.function, *args, **kwargs)
-        return Refresh(store, key, key_hash, call, value, version).run_async()
+        kind = self._coroutines.AsyncRefresh
+        return kind(store, key, key_hash, call, value, version).run()
 
 
-async def _ready(value: Any) -> Any:
-    return value
-
-
-async def _await_call(function: Function, /, *args: Any, **kwargs: Any) -> Any:
-    """A true coroutine, whatever kind of awaitable the function returns."""
-    return await function(*args, **kwargs)
+def _wraps_coroutine_function(function: object) -> bool:
+    for _ in range(_MOST_WRAPPERS):
+        if type(function) is not FunctionType:
+            break
+        if function.__code__.co_flags & _CO_COROUTINE:
+            return True
+        function = getattr(function, "__wrapped__", None)
+    return False

@@ -12,10 +12,6 @@ from weakref import WeakValueDictionary
 from alru._base import lock
 from alru._base.calls import is_coroutine
 from alru._base.store import Store
-from alru._loading.dependencies import current_node
-from alru._loading.loops import current_loop
-from alru._loading.loops.interface import Loop
-from alru._loading.tasks import is_awaitable
 
 # By process, store and version. Weak, so that a closed loop's refreshes are freed.
 _latest: WeakValueDictionary[tuple[int, int, int], Refresh] = WeakValueDictionary()
@@ -35,7 +31,6 @@ class Refresh:
     ) -> None:
         self._store, self._key, self._key_hash = store, key, key_hash
         self._call, self._value, self._version = call, value, version
-        self._loop: Loop | None = None
         self._has_ended = False
 
     def run(self) -> Any:
@@ -44,29 +39,6 @@ class Refresh:
             with self._surviving_failure():
                 self._replace(self._call())
         return self._value
-
-    async def run_async(self) -> Any:
-        """Return the old value, and leave the rest to a task. Where none can be
-        started, do as `run` does."""
-        self._loop, old = current_loop(), self._value
-        if not self._begin():
-            return old
-        if self._loop is None:
-            await self._await_call()
-            return self._value
-        self._loop.start_in_background(self._run_as_task)
-        return old
-
-    async def _run_as_task(self) -> None:
-        current_node.set(None)  # the computation that started it does not wait for it
-        await self._await_call()
-        if is_coroutine(self._value):
-            self._value.close()
-
-    async def _await_call(self) -> None:
-        with self._surviving_failure():
-            result = self._call()
-            self._replace(await result if is_awaitable(result) else result)
 
     def _begin(self) -> bool:
         """A refresh that takes longer than its period is claimed again meanwhile."""
@@ -79,7 +51,7 @@ class Refresh:
         return True
 
     def _is_under_way(self) -> bool:
-        return not self._has_ended and (self._loop is None or self._loop.is_running())
+        return not self._has_ended
 
     def _replace(self, value: Any) -> None:
         store, key, key_hash = self._store, self._key, self._key_hash

@@ -59,6 +59,23 @@ class KeyRequest:
         return self.flights[0].value
 
 
+class LikelyCoroutineRequest(KeyRequest):
+    """A call that will probably give a coroutine. Whether that is a miss, or a hit on
+    another caller's computation, is known only once it is awaited."""
+
+    def begin(self, missing: list[Flight]) -> None:
+        pass
+
+    def compute(self, missing: list[Flight]) -> Any:
+        result = None
+        try:
+            result = super().compute(missing)
+        finally:
+            if not is_coroutine(result):
+                self.store.count_miss()
+        return result
+
+
 class BatchRequest:
     """Looks its keys up when it is made."""
 

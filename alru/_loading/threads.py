@@ -8,8 +8,7 @@ from typing import Any
 
 from alru._base.store import Store
 from alru._loading.attempts import Attempt
-from alru._loading.dependencies import current_node
-from alru._loading.flights import Computation
+from alru._loading.flights import Computation, current_node
 from alru._loading.requests import Request
 
 

@@ -22,7 +22,7 @@ from alru._backend import MappingBase
 from alru._base.checks import FOREVER, check_callable, check_maxsize
 from alru._base.evictions import Cause
 from alru._base.store import Store
-from alru._loading import tasks, threads
+from alru._loading import threads
 from alru._loading.requests import BatchRequest, KeyRequest, refuse_coroutines
 from alru._mapping.registry import Registry
 from alru._mapping.settings import Duration, Settings
@@ -178,9 +178,11 @@ class Cache(MappingBase[K, V]):
         store, key_hash = self._alru_store, hash(key)
         value: V = store.lookup(key, key_hash, _MISSING)
         if value is _MISSING:
+            from alru._loading import coroutines
+
             check_callable("compute", compute, optional=False)
             request = KeyRequest(store, key, key_hash, compute, (key,), {})
-            value = await tasks.load(request)
+            value = await coroutines.load(request)
         return value
 
     def get_or_compute_many(
@@ -199,9 +201,11 @@ class Cache(MappingBase[K, V]):
         self, keys: Iterable[K], compute: Callable[[list[K]], Awaitable[Mapping[K, V]]]
     ) -> dict[K, V]:
         """Do as `get_or_compute_many`, with a `compute` that is awaited."""
+        from alru._loading import coroutines
+
         check_callable("compute", compute, optional=False)
         request = BatchRequest(self._alru_store, keys, compute)
-        values: dict[K, V] = await tasks.load(request)
+        values: dict[K, V] = await coroutines.load(request)
         return values
 
     def setdefault(self, key: K, default: Any = None) -> V:

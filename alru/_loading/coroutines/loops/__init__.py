@@ -6,8 +6,8 @@ import sys
 from types import FrameType
 from typing import Any
 
-from alru._loading.loops.interface import Loop
-from alru._loading.loops.on_trio import TrioLoop
+from alru._loading.coroutines.loops.interface import Loop
+from alru._loading.coroutines.loops.on_trio import TrioLoop
 
 # inspect's CO_GENERATOR, CO_COROUTINE and CO_ASYNC_GENERATOR
 _CAN_SUSPEND = 0x20 | 0x80 | 0x200
@@ -27,7 +27,9 @@ def current_loop() -> Loop | None:
         return TrioLoop() if TrioLoop.takes_tasks() else None
     task = _current_task("asyncio")
     if task is not None and _awaits(task.get_coro(), frame):
-        from alru._loading.loops.on_asyncio import AsyncioLoop  # imports asyncio
+        from alru._loading.coroutines.loops.on_asyncio import (
+            AsyncioLoop,  # imports asyncio
+        )
 
         return AsyncioLoop(task.get_loop())
     return None

@@ -12,10 +12,9 @@ from typing import Any
 
 from alru._base.store import Store
 from alru._loading.attempts import Attempt
-from alru._loading.dependencies import current_node
-from alru._loading.flights import Computation, Flight
-from alru._loading.loops import current_loop
-from alru._loading.loops.interface import Loop, Task
+from alru._loading.coroutines.loops import current_loop
+from alru._loading.coroutines.loops.interface import Loop, Task
+from alru._loading.flights import Computation, Flight, current_node
 from alru._loading.requests import Request
 
 _CO_ITERABLE_COROUTINE = 0x100

@@ -11,7 +11,7 @@ from contextlib import nullcontext, suppress
 from functools import partial
 from typing import Any
 
-from alru._loading.loops.interface import AsyncFunction, OnCancel, OnError
+from alru._loading.coroutines.loops.interface import AsyncFunction, OnCancel, OnError
 
 _A_DAY = 24 * 60 * 60
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 import sys
 from contextvars import copy_context
 
-from alru._loading.loops.interface import AsyncFunction, OnCancel, OnError
+from alru._loading.coroutines.loops.interface import AsyncFunction, OnCancel, OnError
 
 
 class TrioLoop:

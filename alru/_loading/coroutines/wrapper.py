@@ -21,3 +21,8 @@ def coroutine_function(call: Callable[..., Any]) -> Callable[..., Any]:
         return value
 
     return cached
+
+
+async def await_call(function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
+    """A true coroutine, whatever kind of awaitable the function returns."""
+    return await function(*args, **kwargs)

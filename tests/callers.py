@@ -28,6 +28,13 @@ def drive(coroutine):
     raise AssertionError("it has suspended")
 
 
+def as_async(function):
+    async def call(*args, **kwargs):
+        return function(*args, **kwargs)
+
+    return call
+
+
 def plain_wrapper(function):
     """What a decorator that knows nothing of coroutines makes of a function."""
 

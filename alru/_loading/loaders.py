@@ -110,9 +110,8 @@ class FunctionLoader:
         self.is_plain = False
         return coroutines.adopt(store, (Awaited, key), coroutine, began, is_counted)
 
-    def _find_awaited(
-        self, store: Store, key: Any, args: Args, kwargs: Kwargs
-    ) -> Coroutine[Any, Any, Any] | None:
+    def _find_awaited(self, store: Store, key: Any, args: Args, kwargs: Kwargs) -> Any:
+        """A coroutine that gives the stored result, or None."""
         from alru._loading import coroutines
 
         key = (Awaited, key)
@@ -123,9 +122,8 @@ class FunctionLoader:
         refreshes = store.features.refresh < inf
         if refreshes and (version := store.claim_refresh(key, key_hash)):
             call = partial(self.function, *args, **kwargs)
-            return coroutines.AsyncRefresh(
-                store, key, key_hash, call, value, version
-            ).run()
+            job = coroutines.AsyncRefresh(store, key, key_hash, call, value, version)
+            return job.run_async()
         return coroutines.stand_in(self.function, value)
 
 
@@ -169,7 +167,7 @@ class CoroutineLoader:
     ) -> Any:
         call = partial(self.function, *args, **kwargs)
         kind = self._coroutines.AsyncRefresh
-        return kind(store, key, key_hash, call, value, version).run()
+        return kind(store, key, key_hash, call, value, version).run_async()
 
 
 def _wraps_coroutine_function(function: object) -> bool:

@@ -2,21 +2,23 @@
 
 CPython itself leaks, and can crash, when some of its own allocations fail, such as
 those of a closure or a dict iterator. So the extension is called directly, and the
-twin is failed at each call of a function.
+twin and the shared code are failed at each call of a function.
 """
 
 import _testcapi
 import gc
 import itertools
 import sys
+import traceback
 from array import array
 from functools import partial
 from operator import attrgetter
 
 import pytest
-from backends import BACKENDS, active, assert_intact
+from backends import BACKENDS, active, assert_intact, clear_interpreter_caches
+from callers import as_async, drive, plain_wrapper
 from keys import Colliding
-from operations import fresh_cache
+from operations import all_but_one, fresh_cache
 
 import alru
 from alru._backend import Belady, Replay, Store
@@ -52,7 +54,7 @@ def fail_each(attempt):
 def assert_fails_cleanly(attempt):
     def blocks_after_a_round():
         assert fail_each(attempt) > 0
-        sys._clear_type_cache()
+        clear_interpreter_caches()
         gc.collect()
         return sys.getallocatedblocks()
 
@@ -120,6 +122,10 @@ def replayed(_):
     return partial(replay.run, keys)
 
 
+def given_a_lifetime(_):
+    return partial(alru.Cache(4, ttl=max).__setitem__, 1007, 1007)
+
+
 # Each takes a cache and returns the call to fail.
 ACTIONS = {
     "dump": lambda cache: cache._alru_store.dump,
@@ -130,6 +136,10 @@ ACTIONS = {
     "overwrite in flight": filled_in_flight,
     "load": loaded,
     "expire": expired,
+    "store with a lifetime from a function": given_a_lifetime,
+    "store a value that will be refreshed": lambda cache: partial(
+        Store(cache.policy._plan(8), Features(refresh=1)).add, 1007, 1007, 1007
+    ),
     "call": called(1, 2),
     "call with a keyword": called(1, 2, key=abs),
     "call with many arguments": called(*range(30)),
@@ -150,29 +160,124 @@ def test_other_operations(name, clock):
     assert_fails_cleanly(attempt)
 
 
+def is_in_finalizer(frame):
+    """Where an error could only be printed."""
+    return any(
+        each.f_code.co_name == "__del__" or each.f_globals.get("__name__") == "weakref"
+        for each, _ in traceback.walk_stack(frame)
+    )
+
+
+def runs_out_at_call(action, failing_call):
+    calls = itertools.count()
+
+    def fail(frame, *_):
+        if next(calls) == failing_call and not is_in_finalizer(frame):
+            raise MemoryError
+
+    tracer = sys.gettrace()
+    try:
+        sys.settrace(fail)
+        action()
+    except MemoryError:
+        return True
+    finally:
+        sys.settrace(tracer)
+    return False
+
+
 @pytest.mark.parametrize("policy", BACKENDS["python"].policies.POLICIES)
 def test_the_twin_recovers_from_an_error_at_any_call(policy):
     def attempt(failing_call):
-        cache = fresh_cache(twin, policy, ttl=60)
-        calls = itertools.count()
-
-        def fail(*_):
-            if next(calls) == failing_call:
-                raise MemoryError
-
-        tracer = sys.gettrace()
-        try:
-            sys.settrace(fail)
+        def serve():
             for key in (1000, Colliding(1), Colliding(2)):
                 cache[key] = cache.get(key, key)
-        except MemoryError:
-            return True
-        finally:
-            sys.settrace(tracer)
-            assert_intact(cache)
-            assert all(key == value for key, value in cache.items())
-            assert gc.isenabled()
-        return False
+
+        cache = fresh_cache(twin, policy, ttl=60)
+        failed = runs_out_at_call(serve, failing_call)
+        assert_intact(cache)
+        assert all(key == value for key, value in cache.items())
+        assert gc.isenabled()
+        return failed
 
     with active("python") as twin:
         assert fail_each(attempt) > 0
+
+
+def identity(key):
+    return key
+
+
+def load_one(cached, key):
+    assert cached.cache.get_or_compute(key, identity) == key
+    assert drive(cached.cache.aget_or_compute(-key, as_async(identity))) == -key
+
+
+def load_many(cached, key):
+    assert cached.cache.get_or_compute_many([0, key], all_but_one) == {key: key}
+    batch = cached.cache.aget_or_compute_many([0, -key], as_async(all_but_one))
+    assert drive(batch) == {-key: -key}
+
+
+def call(cached, key):
+    assert cached(key) == key
+
+
+def call_when_old(cached, key):
+    for _ in range(2):
+        cached.cache.timer.now += 1
+        call(cached, key)
+
+
+def await_twice(cached, key):
+    assert drive(cached(key)) == drive(cached(key)) == key
+
+
+def prime(cached, key):
+    cached.cache[cached.cache_key(key)] = key
+    assert cached.cache.remaining(key) == key
+
+
+def pass_a_list(cached, key):
+    call(cached, [key])
+
+
+def clear_all(cached, key):
+    call(cached, key)
+    sys.modules["alru"].clear_all()
+    assert not cached.cache
+
+
+# Each gives the decorator's options, the function, and what to do with the two.
+SHARED_CODE = {
+    "one key": lambda alru: ({}, identity, load_one),
+    "a batch": lambda alru: ({}, identity, load_many),
+    "single flight": lambda alru: ({"single_flight": True}, identity, call),
+    "refresh": lambda alru: ({"refresh": 1}, identity, call_when_old),
+    "a coroutine": lambda alru: ({}, as_async(identity), await_twice),
+    "behind a wrapper": lambda alru: (
+        {},
+        plain_wrapper(as_async(identity)),
+        await_twice,
+    ),
+    "cache and remaining": lambda alru: ({"ttl": max}, identity, prime),
+    "by_value": lambda alru: ({"key": alru.by_value()}, identity, pass_a_list),
+    "sizeof": lambda alru: ({"getsizeof": alru.sizeof}, identity, call),
+    "clear_all": lambda alru: ({}, identity, clear_all),
+}
+
+
+@pytest.mark.filterwarnings("ignore:coroutine .* was never awaited")
+@pytest.mark.parametrize("name", SHARED_CODE)
+def test_shared_code_recovers_from_an_error_at_any_call(alru, name, clock):
+    options, function, use = SHARED_CODE[name](alru)
+
+    def attempt(failing_call):
+        cached = alru.lru_cache(1000, timer=clock, **options)(function)
+        failed = runs_out_at_call(partial(use, cached, 1000), failing_call)
+        use(cached, 1000)
+        assert_intact(cached)
+        return failed
+
+    gc.collect()  # `clear_all` would spend its calls on other tests' garbage
+    assert fail_each(attempt) > 0

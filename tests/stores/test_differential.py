@@ -14,6 +14,7 @@ from backends import (
     request,
     weighted_policies,
 )
+from callers import as_async, drive, plain_wrapper
 from conftest import Clock
 from hypothesis import assume, settings
 from hypothesis import strategies as st
@@ -38,6 +39,13 @@ SIZES = st.one_of(
 )
 TTLS = st.sampled_from([None, 0, 1, 2.5, 8])
 READS = ["get", "peek", "remaining", "__getitem__", "__contains__"]
+IF_ABSENT = {
+    "setdefault": lambda cache, key, value: cache.setdefault(key, value),
+    "compute": lambda cache, key, value: cache.get_or_compute(key, lambda _: value),
+    "await": lambda cache, key, value: drive(
+        cache.aget_or_compute(key, as_async(lambda _: value))
+    ),
+}
 
 
 class Log(list):
@@ -104,14 +112,25 @@ class Twins(RuleBasedStateMachine):
         if self.both(lambda cache: cache.set(key, value, **options)) is True:
             self.latest[key] = value
 
-    @rule(key=KEYS, value=VALUES, compute=st.booleans())
-    def store_if_absent(self, key, value, compute):
+    @rule(key=KEYS, value=VALUES, way=st.sampled_from(list(IF_ABSENT)))
+    def store_if_absent(self, key, value, way):
         if key not in self.caches["c"]:
             self.latest[key] = value
-        if compute:
-            self.both(lambda cache: cache.get_or_compute(key, lambda _: value))
-        else:
-            self.both(lambda cache: cache.setdefault(key, value))
+        self.both(lambda cache: IF_ABSENT[way](cache, key, value))
+
+    @rule(keys=st.lists(KEYS, max_size=8), value=VALUES, awaits=st.booleans())
+    def load_a_batch(self, keys, value, awaits):
+        def compute(missing):
+            values = dict.fromkeys(missing[1:], value)  # leaves one out
+            self.latest |= values
+            return values
+
+        def load(cache):
+            if awaits:
+                return drive(cache.aget_or_compute_many(keys, as_async(compute)))
+            return cache.get_or_compute_many(keys, compute)
+
+        self.both(load)
 
     @rule(key=KEYS, remove=st.sampled_from(["pop", "__delitem__"]))
     def remove(self, key, remove):
@@ -133,6 +152,8 @@ class Twins(RuleBasedStateMachine):
 
     @rule(way=st.sampled_from(["copy", "pickle to the other backend"]))
     def replace_with_copies(self, way):
+        if self.policy == "random":  # its marks are positions, which count the expired
+            self.both(lambda cache: cache.expire())
         before = self.both(lambda cache: cache._alru_store.dump()[2])
         copies = {}
         for backend, other in zip(BACKENDS, reversed(BACKENDS), strict=True):
@@ -199,3 +220,51 @@ def test_backends_agree_on_long_runs(policy):
             assert_intact(cache)
         states.append((cache._alru_store.dump()[1:], cache.stats()))
     assert states[0] == states[1]
+
+
+@pytest.mark.parametrize("kind", ["plain", "single flight", "coroutine", "wrapped"])
+@pytest.mark.parametrize("ttl", [None, 9, lambda key, value: value % 12])
+def test_backends_agree_on_refreshes(kind, ttl):
+    def history(alru):
+        generator, clock, seen = random.Random(1), Clock(), []
+
+        def compute(key):
+            seen.append(("computed", key))
+            if generator.random() < 0.3:
+                change(generator.choice([key, 0]))
+            if generator.random() < 0.1:
+                raise ValueError
+            return generator.randrange(100)
+
+        def change(key):
+            generator.choice(
+                [
+                    lambda: cached.cache_invalidate(key),
+                    lambda: cached.cache.set(cached.cache_key(key), 5),
+                    lambda: cached.cache.resize(generator.randint(4, 8)),
+                    lambda: setattr(clock, "now", clock.now + 2),
+                ]
+            )()
+
+        awaits = kind in ("coroutine", "wrapped")
+        function = as_async(compute) if awaits else compute
+        cached = alru.lru_cache(
+            6, ttl=ttl, refresh=3, timer=clock, single_flight=kind == "single flight"
+        )(plain_wrapper(function) if kind == "wrapped" else function)
+        call = (lambda key: drive(cached(key))) if awaits else cached
+        for _ in range(600):
+            clock.now += 0.25
+            seen.append(outcome(call, generator.randrange(8)))
+            seen.append((list(cached.cache.values()), cached.cache.stats()))
+            assert_intact(cached)
+        computations = sum(
+            event in [("computed", k) for k in range(8)] for event in seen
+        )
+        assert computations > cached.cache_info().misses  # so some were refreshes
+        return seen
+
+    histories = []
+    for backend in BACKENDS:
+        with active(backend) as alru:
+            histories.append(history(alru))
+    assert histories[0] == histories[1]

@@ -6,6 +6,7 @@ import tracemalloc
 from contextlib import suppress
 
 import pytest
+from backends import clear_interpreter_caches
 from operations import EXPECTED_ERRORS, ON_A_CACHE, ON_THE_PACKAGE, fresh_cache
 
 REPEATS = 30
@@ -19,7 +20,7 @@ def growth(action):
         for _ in range(REPEATS):
             with suppress(*EXPECTED_ERRORS):
                 action()
-        sys._clear_type_cache()  # it holds the names that were last looked up
+        clear_interpreter_caches()
         gc.collect()
         references = sys.gettotalrefcount() if hasattr(sys, "gettotalrefcount") else 0
         return references, tracemalloc.get_traced_memory()[0]

@@ -7,14 +7,12 @@ result tells, and it may return a coroutine for some arguments and not for other
 from __future__ import annotations
 
 from collections.abc import Coroutine
-from typing import Any, TypeVar
+from typing import Any
 
 from alru._base.store import Store
 from alru._loading.coroutines import tasks
 from alru._loading.flights import Flight
 from alru._loading.requests import KeyRequest
-
-C = TypeVar("C", bound=Coroutine[Any, Any, Any])
 
 
 class _AdoptedCoroutine(KeyRequest):
@@ -62,13 +60,13 @@ def adopt(
     coroutine: Coroutine[Any, Any, Any],
     began: int | None,
     is_counted: bool,
-) -> Coroutine[Any, Any, Any]:
+) -> Any:
     """Return a coroutine that takes this one's place, and stores its result."""
     request = _AdoptedCoroutine(store, key, coroutine, began, is_counted)
     return _named_after(coroutine, request.load())
 
 
-def stand_in(function: object, value: Any) -> Coroutine[Any, Any, Any]:
+def stand_in(function: object, value: Any) -> Any:
     """Return a coroutine that gives a stored result of the function."""
     return _named_after(function, _give(value))
 
@@ -77,7 +75,7 @@ async def _give(value: Any) -> Any:
     return value
 
 
-def _named_after(original: object, coroutine: C) -> C:
+def _named_after(original: object, coroutine: Any) -> Any:
     """Make the warning "never awaited" name the user's function."""
     coroutine.__qualname__ = getattr(original, "__qualname__", coroutine.__qualname__)
     return coroutine

@@ -15,7 +15,7 @@ from alru._loading.refresh import Refresh
 class AsyncRefresh(Refresh):
     _loop: Loop | None = None
 
-    async def run(self) -> Any:
+    async def run_async(self) -> Any:
         """Return the old value at once. Where no task can be started, the caller does
         the work, as in a thread."""
         self._loop, old = current_loop(), self._value

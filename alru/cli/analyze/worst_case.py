@@ -1,6 +1,6 @@
 """A chain's learning from its worst start, where there are too many to follow.
 
-bench/analysis/worst_start.py proves what this search finds in the paper's setting.
+bench/analysis/worst_start.py checks what this search finds in the paper's setting.
 """
 
 from __future__ import annotations
@@ -39,9 +39,10 @@ def worst_case(chain: Chain) -> WorstCase:
 
 def worst_distances(chain: Chain) -> Floats:
     """After 1, 2, ... requests, the greatest distance among the starts found."""
-    mixed = int(min(chain.mixing_time_lower_bound(min(EPSILONS)), _HORIZON))
+    guesses = [int(min(chain.mixing_time_lower_bound(e), _HORIZON)) for e in EPSILONS]
+    mixed = max(guesses)
     # Long after the mixing time every start is alike, and the distance stays near 0.
-    sought = {min(t, 3 * mixed) for t in (*MARKS, mixed)}
+    sought = {min(t, 3 * mixed) for t in (*MARKS, *guesses)}
     times = range(1, min(10 * mixed, _HORIZON) + 1)
     curves = [
         chain.total_variation(times, s) for s in set(map(chain.worst_start, sought))

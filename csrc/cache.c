@@ -5,7 +5,8 @@
 #include "alloc.h"
 #include "list.h"
 
-/* A tidy drops all that has expired in a small cache, and a batch in a larger one. */
+/* A tidy drops all that has expired in a small cache, and a batch in a larger one,
+ * even once its batches have made it small. */
 enum {
     SMALL_CACHE = 1024,
     TIDY_BATCH = 64
@@ -242,20 +243,20 @@ static void expire(alru_cache *cache, alru_id id) {
 static void expire_oldest(alru_cache *cache, double now, uint32_t batch,
                           double growth) {
     cache->tidied_at = now;
-    for (uint32_t gone = 0; gone < batch || is_too_heavy(cache, cache->weight + growth);
-         gone++) {
-        alru_id id = alru_expiry_first(&cache->expiry, now);
-        if (id == ALRU_NONE)
-            return;
+    alru_id id;
+    for (uint32_t gone = 0; (id = alru_expiry_first(&cache->expiry, now)); gone++) {
+        if (gone >= batch && !is_too_heavy(cache, cache->weight + growth))
+            break;
         expire(cache, id);
     }
+    cache->is_behind = id != ALRU_NONE;
 }
 
 alru_id alru_tidy(alru_cache *cache, double now, alru_id found, double weight) {
     bool is_live = found != ALRU_NONE && !alru_is_expired(cache, found, now);
     double growth = is_live && cache->weights ? weight - cache->weights[found] : weight;
-    expire_oldest(cache, now, cache->count <= SMALL_CACHE ? SMALL_CACHE : TIDY_BATCH,
-                  growth);
+    bool is_small = cache->count <= SMALL_CACHE && !cache->is_behind;
+    expire_oldest(cache, now, is_small ? SMALL_CACHE : TIDY_BATCH, growth);
     if (is_live)
         return found;
     if (found != ALRU_NONE && cache->table.entries[found].chain != ALRU_UNINDEXED)

@@ -58,6 +58,7 @@ struct alru_cache {
 
     alru_expiry expiry;
     double tidied_at; /* the time of the last tidy or sweep */
+    bool is_behind;   /* whether it left expired entries */
 };
 
 /* On failure the cache is still safe to destroy. */

@@ -19,7 +19,8 @@ from alru.reference.policies import create_policy
 if TYPE_CHECKING:
     from alru._base.evictions import Cause, Dropped
 
-# A tidy drops all that has expired in a small cache, and a batch in a larger one.
+# A tidy drops all that has expired in a small cache, and a batch in a larger one, even
+# once its batches have made it small.
 SMALL_CACHE = 1024
 TIDY_BATCH = 64
 
@@ -35,6 +36,7 @@ class Core:
         self.weight = self.overdue_weight = 0.0
         self.expiry: Expiry | None = None  # until something can expire
         self.tidied_at = -inf  # the time of the last tidy or sweep
+        self.is_behind = False  # whether it left expired entries
         self.dropped: list[Dropped] = []
         self.policy = create_policy(plan, weighted)
 
@@ -119,7 +121,8 @@ class Core:
         if not self.expiry:
             return found
         live = found if found and found.deadline > now else None
-        batch = SMALL_CACHE if self.count <= SMALL_CACHE else TIDY_BATCH
+        is_small = self.count <= SMALL_CACHE and not self.is_behind
+        batch = SMALL_CACHE if is_small else TIDY_BATCH
         self._expire_oldest(now, batch, weight - live.weight if live else weight)
         if found and not live and found in self.index.get(found.hash, ()):
             self._expire(found)
@@ -216,9 +219,10 @@ class Core:
     def _expire_oldest(self, now: float, batch: int, growth: float) -> None:
         """Drop the entries that expired first: `batch` of them, and then more for as
         long as `growth` in weight would not fit."""
-        self.tidied_at = now
+        self.tidied_at, self.is_behind = now, False
         while self.expiry and (entry := self.expiry.first(now)):
             if batch <= 0 and not self.exceeds_capacity(self.weight + growth):
+                self.is_behind = True
                 return
             self._expire(entry)
             batch -= 1

@@ -46,6 +46,19 @@ def test_a_small_cache_drops_all_at_once(alru, clock):
     assert cache.stats().expirations == SMALL
 
 
+def test_batches_go_on_to_the_end(alru, clock):
+    cache = filled(alru, clock)
+    clock.now += 5
+    for writes in range(1, 40):
+        cache["new"] = 1
+        assert cache.stats().expirations == min(writes * BATCH, LARGE)
+    for key in range(SMALL - 1):  # it is a small cache now
+        cache.set(key, 1, ttl=1)
+    clock.now += 1
+    cache["new"] = 1
+    assert cache.stats().expirations == LARGE + SMALL - 1
+
+
 def test_what_waits_is_invisible(alru, clock):
     cache = filled(alru, clock, getsizeof=abs)
     clock.now += 5

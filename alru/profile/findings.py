@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from itertools import accumulate
 
 from alru.policies import LRU
-from alru.profile.counting.tally import round_up
 from alru.profile.memory import Held, weigh
 from alru.profile.sites import ALL_ARGUMENTS, Definition, Library, Rules, Site
 
@@ -71,8 +70,8 @@ class Finding:
 
 def examine(site: Site) -> Finding | None:
     """None if it was never called."""
+    held = _held(site)  # first, since reading a cache brings its site up to date
     tally, rules = site.tally, site.rules
-    held = _held(site)
     calls, misses = tally.calls, min(tally.misses, tally.calls)
     if not calls:
         return None
@@ -84,7 +83,7 @@ def examine(site: Site) -> Finding | None:
         distinct = max(distinct, held.entries)
     hashing = sorted(tally.hashing)
     typical_hashing = hashing[len(hashing) // 2] if len(hashing) >= _FEW_TIMINGS else 0
-    by_call = tally.misses_by_call.copy()
+    by_call = tally.misses_by_call.totals()
     return Finding(
         definition=site.definition,
         library=site.library,
@@ -108,19 +107,19 @@ def examine(site: Site) -> Finding | None:
 def _held(site: Site) -> Held | None:
     entries = []
     for cache in site.live_caches():
-        found = site.library.read(cache)
+        found = site.library.read(site, cache)
         if found is None:
             return None
         entries += found
         found.clear()
-    return weigh(entries, site.definition.is_method and site.keyed == ALL_ARGUMENTS)
+    holds_self = site.definition.is_method and site.tally.first_keyed == ALL_ARGUMENTS
+    return weigh(entries, holds_self)
 
 
 def _steps(site: Site) -> list[Step]:
     tally, slots = site.tally, site.rules.slots
-    # Copies, since a daemon thread may still be at work.
-    requests, misses = tally.requests_at.copy(), tally.misses_at.copy()
-    nanoseconds = tally.nanoseconds_at.copy()
+    requests, misses = tally.requests_at.totals(), tally.misses_at.totals()
+    nanoseconds = tally.nanoseconds_at.totals()
     sizes = sorted(requests)
     # A nearer miss had another cause, such as expiry, or two threads at once.
     beyond = {size for size in sizes if slots and size > slots}
@@ -147,11 +146,12 @@ def _is_borne_out(steps: list[Step], site: Site) -> bool:
         return abs(hits - most) <= margin
     if rules.policy != LRU():
         return hits <= most + margin
-    below, above = hits_at(steps, rules.slots), hits_at(steps, round_up(rules.slots))
+    # Its size may lie within a step, and those are at most a tenth apart.
+    below, above = _hits_at(steps, rules.slots), _hits_at(steps, 1.1 * rules.slots)
     return below - margin <= hits <= above + margin
 
 
-def hits_at(steps: list[Step], size: int) -> float:
+def _hits_at(steps: list[Step], size: float) -> float:
     return max((step.hits for step in steps if step.size <= size), default=0)
 
 

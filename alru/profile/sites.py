@@ -18,10 +18,10 @@ from alru.profile.counting import Tally
 from alru.profile.counting.trial import Trial
 from alru.profile.memory import Entries
 
-# Which arguments a key holds. Of a program's own key function, nothing is known.
-ALL_ARGUMENTS = slice(None)
-AFTER_SELF = slice(1, None)
-NO_ARGUMENTS = slice(0)
+# The first argument that a key holds. Of a program's key function, nothing is known.
+ALL_ARGUMENTS = 0
+AFTER_SELF = 1
+NO_ARGUMENTS = None
 
 _MAKERS = {"alru", "cachetools", "copy", "functools", "pickle"}
 _MOST_WRAPPERS = 32
@@ -33,7 +33,7 @@ class Library(NamedTuple):
     name: str
     spelling: str  # of a cache; `advice` fills in the fields
     lookup_seconds: float  # the least that a hit costs, besides hashing
-    read: Callable[[Any], Entries | None]  # a cache's, if that disturbs nothing
+    read: Callable[[Site, Any], Entries | None]  # a cache's, where that is possible
     is_late: bool = False  # see `Tally`
     is_timed: bool = True
 
@@ -70,11 +70,10 @@ class Definition(NamedTuple):
 
 class Site:
     def __init__(
-        self, definition: Definition, library: Library, rules: Rules, keyed: slice
+        self, definition: Definition, library: Library, rules: Rules, keyed: int | None
     ) -> None:
         self.definition = definition
         self.library = library
-        self.keyed = keyed
         self.caches: WeakValueDictionary[int, Any] = WeakValueDictionary()
         self.caches_made = 0
         self.tally = Tally(keyed, library.is_late)
@@ -102,7 +101,7 @@ sites: dict[tuple[Definition, Library, Rules], Site] = {}
 
 
 def site_for(
-    definition: Definition, library: Library, rules: Rules, keyed: slice
+    definition: Definition, library: Library, rules: Rules, keyed: int | None
 ) -> Site:
     identity = definition, library, rules
     return sites.get(identity) or sites.setdefault(identity, Site(*identity, keyed))

@@ -14,7 +14,7 @@ from alru.policies import LRU
 
 @pytest.fixture
 def tally(alru):
-    return import_module("alru.profile.counting").Tally(slice(None), False)
+    return import_module("alru.profile.counting").Tally(0, False)
 
 
 def skewed(requests, keys):
@@ -23,7 +23,9 @@ def skewed(requests, keys):
 
 
 def estimated_hits(tally, size):
-    return sum(n for distance, n in tally.requests_at.items() if distance <= size)
+    return sum(
+        n for distance, n in tally.requests_at.totals().items() if distance <= size
+    )
 
 
 def exact_hits(keys, size):
@@ -63,11 +65,11 @@ def test_a_restart_survives_compaction(tally):
     tally.restart()
     for key in [0] * 1000 + [*range(10)]:
         tally.request(1, key)
-    assert (tally.requests_at, tally.distinct) == ({1: 1000}, 10)
+    assert (tally.requests_at.totals(), tally.distinct) == ({1: 1000}, 10)
 
 
 def test_memory_is_bounded():
-    tally = import_module("alru.profile.counting").Tally(slice(None), False)
+    tally = import_module("alru.profile.counting").Tally(0, False)
     tracemalloc.start()
     try:
         for key in range(400_000):

@@ -6,13 +6,15 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from alru._backend import BACKEND
+from alru.profile.counting.calls import LockedObserver as Observer
 from alru.profile.counting.calls import LockedTally as Tally
 from alru.profile.counting.calls import Lookup, timed
 
-__all__ = ["Lookup", "Tally", "timed"]
+__all__ = ["Lookup", "Observer", "Tally", "timed"]
 
 if not TYPE_CHECKING and BACKEND == "c":
     with suppress(ImportError):  # they rely on the GIL, and are not built without one
         from alru.profile.counting import _calls, _tally
 
-        Lookup, Tally, timed = _calls.Lookup, _tally.Tally, _calls.Timed
+        Lookup, timed = _calls.Lookup, _calls.Timed
+        Observer, Tally = _tally.Observer, _tally.Tally

@@ -4,29 +4,41 @@ cimport cython
 from libc.stdint cimport int64_t, uint64_t
 
 cdef int64_t EXACT_DISTANCES, SAMPLED_KEYS, COLD, NEW, _BATCH, _NO_CACHE
-cdef uint64_t _UINT64
-cdef object _ADDRESS_HASH, _threads
+cdef signed char _VACANT, _WARM, _CHILLED
+cdef uint64_t _UINT64, _FIRST_MULTIPLIER, _SECOND_MULTIPLIER
+cdef object _ADDRESS_HASH, _threads, perf_counter_ns, ref
 
-
-@cython.locals(unit=int64_t)
-cdef int64_t round_up(int64_t number) except -1
 
 @cython.locals(bits=uint64_t)
+cdef int64_t mix(int64_t key_hash) noexcept
+
 cdef bint is_sampled(int64_t key, int64_t scale) noexcept
 
 
 @cython.final
-cdef class Stack:
-    cdef dict positions
-    cdef int64_t now, floor, end, hole_count
-    cdef int[::1] holes
+cdef class Histogram:
+    cdef int64_t[::1] buckets
 
-    @cython.locals(position=int64_t, later_holes=int64_t, node=int64_t)
-    cdef int64_t touch(self, key) except -2
-    cdef vacate(self, int64_t position)
+    @cython.locals(bucket=int64_t)
+    cdef add(self, int64_t number, int64_t amount)
+
+
+@cython.final
+cdef class Stack:
+    cdef int64_t size, now, floor, end, hole_count, mask
+    cdef int64_t[::1] keys
+    cdef signed char[::1] states
+    cdef int[::1] holes, table
+
+    @cython.locals(slot=int64_t)
+    cdef int64_t slot_of(self, int64_t key) except -1
+    cdef bint holds(self, int64_t key) except -1
+    @cython.locals(slot=int64_t, position=int64_t, later_holes=int64_t, node=int64_t, is_warm=bint)
+    cdef int64_t touch(self, int64_t key) except -2
+    cdef make_hole(self, int64_t position)
     @cython.locals(position=int64_t)
-    cdef chill(self, key)
-    @cython.locals(position=int64_t)
+    cdef chill(self, int64_t key)
+    @cython.locals(stack=Stack, surplus=int64_t, position=int64_t, key=int64_t)
     cdef Stack compacted(self, int64_t most, int64_t scale)
 
 
@@ -35,30 +47,29 @@ cdef class Tally
 
 @cython.final
 cdef class Thread:
-    cdef int64_t requests, nanoseconds, size, weight
+    cdef int64_t requests, nanoseconds, key, distance, weight
     cdef Tally tally
     cdef dict unheard
-    cdef object key
 
 
 cdef Thread current_thread()
 
 
 @cython.final
+@cython.freelist(8)
 cdef class Miss:
     cdef Thread thread
-    cdef int64_t requests, nanoseconds, size, weight, began, own
+    cdef int64_t requests, nanoseconds, began, own, key, distance, weight
     cdef list witnesses
-    cdef object key
 
 
 @cython.final
 cdef class Tally:
     cdef public object trial
-    cdef readonly object keyed, hashing
+    cdef readonly object first_keyed, hashing
     cdef readonly int64_t calls, misses, nanoseconds, distinct, scale, skipped
     cdef readonly bint is_nested
-    cdef readonly dict requests_at, misses_at, nanoseconds_at, misses_by_call
+    cdef readonly Histogram requests_at, misses_at, nanoseconds_at, misses_by_call
     cdef Stack near, far
     cdef dict witnesses
     cdef int64_t cache, restarts
@@ -66,13 +77,14 @@ cdef class Tally:
     cdef bint is_busy, is_late
 
     @cython.locals(thread=Thread, miss=Miss)
-    cpdef request(self, int64_t cache, key)
+    cpdef request(self, int64_t cache, key_hash)
     @cython.locals(distance=int64_t, weight=int64_t, sampled=int64_t)
-    cdef measure(self, key, Thread thread)
+    cdef measure(self, int64_t key, Thread thread)
+    @cython.locals(is_crowded=bint)
     cdef make_room(self)
     cpdef restart(self)
     cpdef flush(self)
-    @cython.locals(miss=Miss)
+    @cython.locals(thread=Thread, miss=Miss)
     cpdef Miss begin_miss(self, tuple arguments)
     @cython.locals(thread=Thread, ended=int64_t, enclosed=int64_t, is_nested=bint)
     cpdef end_miss(self, Miss miss, bint has_value, int64_t awaited=*)
@@ -80,11 +92,21 @@ cdef class Tally:
     cdef identify(self, Miss miss)
     cdef charge(self, Miss miss)
     @cython.locals(far=Stack)
-    cdef settle(self, key, bint has_value)
+    cdef settle(self, int64_t key, bint has_value)
     cdef bint is_reborn(self, key, list witnesses) except -1
 
 
-@cython.locals(kind=object)
-cdef collect_witnesses(tuple items, list found, int depth)
+@cython.locals(index=Py_ssize_t, kind=object)
+cdef list witnesses_of(tuple items, Py_ssize_t first, int depth)
 
-cdef add(dict histogram, bucket, amount)
+
+@cython.final
+cdef class Observer:
+    cdef Tally tally
+    cdef readonly object store
+    cdef int64_t identity, hits, misses
+    cdef bint is_timed
+    cdef object __weakref__
+
+    @cython.locals(tally=Tally, hits=int64_t, misses=int64_t, new_hits=int64_t, new_misses=int64_t)
+    cpdef bint catch_up(self) except -1

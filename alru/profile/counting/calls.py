@@ -15,7 +15,7 @@ from typing import Any
 
 from alru._base import lock
 from alru._base.keys import BARE_KEYS, length
-from alru.profile.counting.tally import Miss, Tally
+from alru.profile.counting.tally import Miss, Observer, Tally
 
 TIMED_LOOKUPS = 64  # one in so many has its hashing timed
 
@@ -30,15 +30,11 @@ class LockedTally(Tally):
 
     def __reduce__(self) -> tuple[Any, ...]:
         """cloudpickle may send a wrapper's closure to another process."""
-        return LockedTally, (self.keyed, self.is_late)
+        return LockedTally, (self.first_keyed, self.is_late)
 
-    def request(self, cache: int, key: int) -> None:
+    def request(self, cache: int, key_hash: int) -> None:
         with lock.current:
-            Tally.request(self, cache, key)
-
-    def count(self, calls: int, misses: int) -> None:
-        with lock.current:
-            Tally.count(self, calls, misses)
+            Tally.request(self, cache, key_hash)
 
     def restart(self) -> None:
         with lock.current:
@@ -51,6 +47,12 @@ class LockedTally(Tally):
     def end_miss(self, miss: Miss, has_value: bool, awaited: int = -1) -> None:
         with lock.current:
             Tally.end_miss(self, miss, has_value, awaited)
+
+
+class LockedObserver(Observer):
+    def catch_up(self) -> bool:
+        with lock.current:
+            return Observer.catch_up(self)
 
 
 class Key:

@@ -1,4 +1,5 @@
-# cython: annotation_typing=False, auto_pickle=False
+# cython: annotation_typing=False, auto_pickle=False, binding=False, cdivision=True
+# cython: initializedcheck=False, wraparound=False
 """Counts one cache's requests by their reuse distance, and times its misses.
 
 A key's reuse distance is its place in the order of recency, so an LRU cache hits
@@ -8,14 +9,13 @@ keys, chosen by hash, that thins as they multiply (Waldspurger et al., "Efficien
 Construction with SHARDS"). Keys are known by their hashes alone.
 
 This file runs as it is on the twin. Cython compiles it as `_tally`, with the types in
-_tally.pxd.
+_tally.pxd. It keeps numbers in arrays, since dicts would triple the cost of a miss.
 """
 
 from __future__ import annotations
 
 from array import array
 from collections import deque
-from collections.abc import Iterable
 from threading import local
 from time import perf_counter_ns
 from typing import Any
@@ -30,27 +30,58 @@ SAMPLED_KEYS = 16384
 COLD = 0  # the key was requested before, but no cache could still hold it
 NEW = -1
 
+# The states of a position in a stack.
+_VACANT = 0
+_WARM = 1
+_CHILLED = 2
+
 _BATCH = 4096  # requests handed to the trial at once
 _NO_CACHE = 0
 _UINT64 = 2**64 - 1
+_FIRST_MULTIPLIER = 0xBF58476D1CE4E5B9
+_SECOND_MULTIPLIER = 0x94D049BB133111EB
 _ADDRESS_HASH = object.__hash__
 
 
-def round_up(number: int) -> int:
-    """To two significant digits: the sizes that histograms and advice speak of."""
-    unit = 1
-    while number > 100 * unit:
-        unit *= 10
-    return (number + unit - 1) // unit * unit
+def mix(key_hash: int) -> int:
+    """Spread a hash over 63 bits, as SplitMix64 does."""
+    bits = key_hash
+    bits &= _UINT64
+    bits = ((bits ^ bits >> 30) * _FIRST_MULTIPLIER) & _UINT64
+    bits = ((bits ^ bits >> 27) * _SECOND_MULTIPLIER) & _UINT64
+    return (bits ^ bits >> 31) >> 1
 
 
 def is_sampled(key: int, scale: int) -> bool:
-    """True of one key in `scale`, a power of two. The mixing is SplitMix64's."""
-    bits = key
-    bits &= _UINT64
-    bits = ((bits ^ bits >> 30) * 0xBF58476D1CE4E5B9) & _UINT64
-    bits = ((bits ^ bits >> 27) * 0x94D049BB133111EB) & _UINT64
-    return (bits ^ bits >> 31) & (scale - 1) == 0
+    """True of one key in `scale`, a power of two. Tables use the low bits."""
+    return key >> 24 & (scale - 1) == 0
+
+
+class Histogram:
+    """Totals by a positive number, rounded up to two significant digits."""
+
+    def __init__(self) -> None:
+        self.buckets = array("q", [0])
+
+    def add(self, number: int, amount: int) -> None:
+        bucket = 0
+        while number > 100:
+            number = (number + 9) // 10
+            bucket += 90
+        bucket += number
+        if bucket >= len(self.buckets):
+            self.buckets = array("q", bytes(self.buckets).ljust(16 * bucket, b"\0"))
+        self.buckets[bucket] += amount
+
+    def totals(self) -> dict[int, int]:
+        totals, number, unit = {}, 0, 1
+        for total in list(self.buckets):
+            if total:
+                totals[number] = total
+            if number == 100 * unit:
+                unit *= 10
+            number += unit
+        return totals
 
 
 class Stack:
@@ -60,34 +91,53 @@ class Stack:
     last. A distance is the positions since, less the holes, which a Fenwick tree sums.
     """
 
-    def __init__(self, keys: Iterable[int], cold: int) -> None:
-        """`keys` run from the oldest, and the first `cold` of them are COLD."""
-        self.positions: dict[int, int] = {}  # in the same order
+    def __init__(self, size: int) -> None:
+        self.size = 0  # keys
         self.now = 0
-        for key in keys:
-            self.now += 1
-            self.positions[key] = self.now
-        self.floor = cold + 1  # the first position that is not COLD
-        self.end = 3 * self.now + 64
-        self.holes = array("i", bytes(4 * (self.end + 1)))
+        self.floor = 1  # keys before this position are COLD
+        self.end = 3 * size + 128
+        self.keys = array("q", [0]) * (self.end + 1)
+        self.states = array("b", [_VACANT]) * (self.end + 1)
+        self.holes = array("i", [0]) * (self.end + 1)
         self.hole_count = 0
+        self.mask = 255
+        while self.mask < 2 * self.end:
+            self.mask = 2 * self.mask + 1
+        self.table = array("i", [0]) * (self.mask + 1)  # positions; 0 is empty
+
+    def slot_of(self, key: int) -> int:
+        slot = key & self.mask
+        while self.table[slot] and self.keys[self.table[slot]] != key:
+            slot = (slot + 1) & self.mask
+        return slot
+
+    def holds(self, key: int) -> bool:
+        return self.table[self.slot_of(key)] != 0
 
     def touch(self, key: int) -> int:
         """Make `key` the most recent, and return its distance, COLD or NEW."""
-        position = self.positions.pop(key, NEW)
+        slot = self.slot_of(key)
+        position = self.table[slot]
         self.now += 1
-        self.positions[key] = self.now
-        if position < self.floor:
-            return NEW if position == NEW else COLD
+        self.table[slot] = self.now
+        self.keys[self.now] = key
+        self.states[self.now] = _WARM
+        if not position:
+            self.size += 1
+            return NEW
+        is_warm = position >= self.floor and self.states[position] == _WARM
+        self.states[position] = _VACANT
+        if not is_warm:
+            return COLD
         later_holes = self.hole_count
         node = position
         while node:
             later_holes -= self.holes[node]
             node &= node - 1
-        self.vacate(position)
+        self.make_hole(position)
         return self.now - position - later_holes
 
-    def vacate(self, position: int) -> None:
+    def make_hole(self, position: int) -> None:
         self.hole_count += 1
         while position <= self.end:
             self.holes[position] += 1
@@ -95,22 +145,27 @@ class Stack:
 
     def chill(self, key: int) -> None:
         """Make a key COLD, if it is here."""
-        position = self.positions.get(key, NEW)
-        if position >= self.floor:
-            self.vacate(position)
-            self.positions[key] = 0
+        position = self.table[self.slot_of(key)]
+        if self.states[position] == _WARM:
+            self.states[position] = _CHILLED
+            self.make_hole(position)
 
     def compacted(self, most: int, scale: int) -> Stack:
-        """A stack with no holes, of the `most` recent keys that `scale` samples."""
-        cold, warm = [], []
-        for key, position in self.positions.items():
-            if scale == 1 or is_sampled(key, scale):
+        """A new stack, of the `most` recent keys that `scale` samples."""
+        stack = Stack(min(self.size, most))
+        surplus = self.size - most
+        for position in range(1, self.now + 1):
+            if self.states[position] == _VACANT:
+                continue
+            surplus -= 1
+            key = self.keys[position]
+            if surplus < 0 and is_sampled(key, scale):
+                stack.touch(key)
                 if position < self.floor:
-                    cold.append(key)
-                else:
-                    warm.append(key)
-        keys = (cold + warm)[-most:]
-        return Stack(keys, max(len(keys) - len(warm), 0))
+                    stack.floor = stack.now + 1
+                elif self.states[position] == _CHILLED:
+                    stack.chill(key)
+        return stack
 
 
 class Thread:
@@ -121,8 +176,8 @@ class Thread:
         self.nanoseconds = 0  # in finished misses
         self.tally: Tally | None = None
         self.key = 0
-        self.size = 0  # the distance, rounded up; 0 if it has none
-        self.weight = 0
+        self.distance = 0
+        self.weight = 0  # how many requests it stands for; 0 if it has no distance
         self.unheard: dict[Tally, Miss] = {}  # finished, and ahead of their requests
 
 
@@ -138,22 +193,24 @@ def current_thread() -> Thread:
 
 
 class Miss:
-    """A computation, with its thread's totals from when it began."""
+    """One computation. `Tally.begin_miss` fills it in."""
 
-    def __init__(self, thread: Thread) -> None:
-        self.thread = thread
-        self.requests = self.thread.requests
-        self.nanoseconds = self.thread.nanoseconds
-        self.began = self.own = 0
-        self.witnesses: list[Any] = []  # see `collect_witnesses`
-        self.key = self.size = self.weight = 0  # those of its request
+    thread: Thread
+    requests: int  # the thread's totals when it began
+    nanoseconds: int
+    began: int
+    own: int  # nanoseconds, less those of the misses that it enclosed
+    witnesses: list[Any] | None
+    key: int  # and the rest of its request
+    distance: int
+    weight: int
 
 
 class Tally:
-    """The `_at` histograms are by `round_up` of the distance, and hold estimates."""
+    """The `_at` histograms are by reuse distance, and hold estimates if `scale` > 1."""
 
-    def __init__(self, keyed: slice, is_late: bool) -> None:
-        self.keyed = keyed  # the arguments that a key is known to hold
+    def __init__(self, first_keyed: int | None, is_late: bool) -> None:
+        self.first_keyed = first_keyed  # a key holds the arguments from this one on
         self.trial: Trial | None = None
         # Whether a miss's request comes after it, and only if the value was stored.
         self.is_late = is_late
@@ -163,13 +220,13 @@ class Tally:
         self.nanoseconds = 0  # in misses, less the misses that they enclosed
         self.is_nested = False  # whether a miss has made a request
         self.distinct = 0
-        self.requests_at: dict[int, int] = {}
-        self.misses_at: dict[int, int] = {}
-        self.nanoseconds_at: dict[int, int] = {}
-        self.misses_by_call: dict[int, int] = {}  # by `round_up` of the calls so far
+        self.requests_at = Histogram()
+        self.misses_at = Histogram()
+        self.nanoseconds_at = Histogram()
+        self.misses_by_call = Histogram()
         self.hashing: deque[int] = deque(maxlen=255)  # nanoseconds, of a few calls
 
-        self.near = Stack((), 0)  # the most recent keys
+        self.near = Stack(0)  # the most recent keys
         self.far: Stack | None = None  # the sample, once `near` has dropped keys
         self.scale = 1
         self.witnesses: dict[int, list[Any]] = {}
@@ -182,25 +239,25 @@ class Tally:
         self.is_busy = False
         self.skipped = 0
 
-    def request(self, cache: int, key: int) -> None:
+    def request(self, cache: int, key_hash: int) -> None:
         """Count a lookup in one of the caches that share this tally."""
         if cache != self.cache:
             self.restart()
             self.cache = cache
         if self.trial is not None:
-            self.batch.append(key)
+            self.batch.append(key_hash)
             if len(self.batch) >= _BATCH:
                 self.flush()
         thread = current_thread()
         thread.requests += 1
         thread.tally = self
-        thread.key = key
-        thread.size = thread.weight = 0
+        thread.key = mix(key_hash)
+        thread.weight = 0
         if self.is_busy:
             self.skipped += 1
         else:
             self.is_busy = True
-            self.measure(key, thread)
+            self.measure(thread.key, thread)
             self.is_busy = False
         if not self.is_late:
             self.calls += 1
@@ -209,11 +266,6 @@ class Tally:
             if miss is not None:
                 self.identify(miss)
                 self.charge(miss)
-
-    def count(self, calls: int, misses: int) -> None:
-        """Add to a late tally its hits, and any misses that were never begun."""
-        self.calls += calls
-        self.misses += misses
 
     def measure(self, key: int, thread: Thread) -> None:
         distance, weight = self.near.touch(key), 1
@@ -229,17 +281,17 @@ class Tally:
         if distance == NEW:
             self.distinct += weight
         elif distance != COLD:
-            thread.size, thread.weight = round_up(distance), weight
-            add(self.requests_at, thread.size, weight)
+            thread.distance, thread.weight = distance, weight
+            self.requests_at.add(distance, weight)
         self.make_room()
 
     def make_room(self) -> None:
         if self.near.now == self.near.end:
-            if self.far is None and len(self.near.positions) > EXACT_DISTANCES:
+            if self.far is None and self.near.size > EXACT_DISTANCES:
                 self.far = self.near.compacted(SAMPLED_KEYS, 1)
             self.near = self.near.compacted(EXACT_DISTANCES, 1)
         if self.far is not None:
-            is_crowded = len(self.far.positions) > SAMPLED_KEYS
+            is_crowded = self.far.size == SAMPLED_KEYS
             if is_crowded:
                 self.scale *= 2
             if is_crowded or self.far.now == self.far.end:
@@ -269,11 +321,16 @@ class Tally:
 
     def begin_miss(self, arguments: tuple[Any, ...]) -> Miss:
         """A request has missed. Pair this with `end_miss`."""
-        miss = Miss(current_thread())
         self.misses += 1
         self.calls += self.is_late
-        add(self.misses_by_call, round_up(self.calls), 1)
-        collect_witnesses(arguments[self.keyed], miss.witnesses, 2)
+        self.misses_by_call.add(self.calls, 1)
+        miss = Miss.__new__(Miss)
+        miss.thread = thread = current_thread()
+        miss.requests, miss.nanoseconds = thread.requests, thread.nanoseconds
+        miss.key = miss.weight = 0
+        miss.witnesses = None
+        if self.first_keyed is not None:
+            miss.witnesses = witnesses_of(arguments, self.first_keyed, 2)
         if not self.is_late:
             self.identify(miss)
         miss.began = perf_counter_ns()
@@ -307,16 +364,20 @@ class Tally:
         thread = miss.thread
         if thread.tally is not self:  # the key's `__eq__` used another cache
             return
-        miss.key, miss.size, miss.weight = thread.key, thread.size, thread.weight
+        miss.key, miss.distance, miss.weight = (
+            thread.key,
+            thread.distance,
+            thread.weight,
+        )
         if miss.witnesses and self.is_reborn(miss.key, miss.witnesses) and miss.weight:
-            add(self.requests_at, miss.size, -miss.weight)
+            self.requests_at.add(miss.distance, -miss.weight)
             self.distinct += miss.weight
             miss.weight = 0
 
     def charge(self, miss: Miss) -> None:
         if miss.weight:
-            add(self.misses_at, miss.size, miss.weight)
-            add(self.nanoseconds_at, miss.size, miss.weight * miss.own)
+            self.misses_at.add(miss.distance, miss.weight)
+            self.nanoseconds_at.add(miss.distance, miss.weight * miss.own)
 
     def settle(self, key: int, has_value: bool) -> None:
         """A key enters its cache only once its value is known, or never."""
@@ -337,28 +398,63 @@ class Tally:
         earlier = self.witnesses.get(key, ())
         self.witnesses[key] = witnesses
         if len(self.witnesses) > 2 * SAMPLED_KEYS:
-            sampled = {} if self.far is None else self.far.positions
-            known = {*self.near.positions, *sampled}.intersection(self.witnesses)
-            self.witnesses = {each: self.witnesses[each] for each in known}
+            for each in list(self.witnesses):
+                if not (self.near.holds(each) or (self.far and self.far.holds(each))):
+                    self.witnesses.pop(each, None)
         for witness in earlier:  # noqa: SIM110 (Cython compiles no closure here)
             if witness is None or witness() is None:
                 return True
         return False
 
 
-def collect_witnesses(items: tuple[Any, ...], found: list[Any], depth: int) -> None:
-    """Add a weak reference, or None if it allows none, for each of the first few
-    items that is hashed by address."""
-    for item in items[:16]:
+def witnesses_of(items: tuple[Any, ...], first: int, depth: int) -> list[Any] | None:
+    """A weak reference, or None if it allows none, for each of the first few items
+    that is hashed by address."""
+    found: list[Any] | None = None
+    for index in range(first, min(len(items), 16)):
+        item = items[index]
         kind: Any = type(item)
         if kind is str or kind is int or item is None:
             continue
-        if kind is tuple:
-            if depth:
-                collect_witnesses(item, found, depth - 1)
+        more = None
+        if kind is tuple and depth:
+            more = witnesses_of(item, 0, depth - 1)
         elif kind.__hash__ is _ADDRESS_HASH:
-            found.append(ref(item) if kind.__weakrefoffset__ else None)
+            more = [ref(item) if kind.__weakrefoffset__ else None]
+        if more:
+            found = found + more if found else more
+    return found
 
 
-def add(histogram: dict[int, int], bucket: int, amount: int) -> None:
-    histogram[bucket] = histogram.get(bucket, 0) + amount
+class Observer:
+    """Feeds a late tally from one of alru's stores, which tells of hits and of stored
+    values alike. Its counters say which they were."""
+
+    def __init__(self, tally: Tally, store: Any, is_timed: bool) -> None:
+        self.tally = tally
+        self.store = ref(store)
+        self.identity = id(self)
+        self.is_timed = is_timed  # or else nothing else tells the tally of misses
+        self.hits, self.misses, _, _ = store.counters()
+
+    def observe(self, key_hash: int, access: str) -> None:
+        if self.catch_up() or (self.is_timed and access == "request"):
+            self.tally.request(self.identity, key_hash)
+
+    def catch_up(self) -> bool:
+        """Count the lookups since last time, and say whether there were any."""
+        store, tally = self.store(), self.tally
+        if store is None:
+            return False
+        hits, misses, _, _ = store.counters()
+        if hits < self.hits or misses < self.misses:  # cache_clear()
+            self.hits = self.misses = 0
+            tally.restart()
+        new_hits, new_misses = hits - self.hits, misses - self.misses
+        self.hits, self.misses = hits, misses
+        tally.calls += new_hits
+        if new_misses and not self.is_timed:
+            tally.calls += new_misses - 1
+            tally.misses += new_misses - 1
+            tally.end_miss(tally.begin_miss(()), True)
+        return new_hits + new_misses > 0

@@ -19,6 +19,7 @@ from alru.policies import FIFO, LFU, LRU, Policy, Random
 from alru.profile.counting import timed
 from alru.profile.counting.calls import TIMED_LOOKUPS, hide_frame
 from alru.profile.libraries.importing import when_imported
+from alru.profile.memory import Entries
 from alru.profile.sites import (
     AFTER_SELF,
     ALL_ARGUMENTS,
@@ -44,6 +45,7 @@ _KEYED = {
     "typedmethodkey": AFTER_SELF,
 }
 _LOOKUP_SECONDS = 150e-9
+_NO_ENTRIES: dict[Any, Any] = {}
 _UNKNOWN_RULES = Rules(None, None, ttl=0)
 
 
@@ -119,7 +121,7 @@ class _Watch:
         return site, get_cache
 
     def turn_to(self, cache: Any, key: Any) -> None:
-        self.is_empty = _entries_of(cache) == {}
+        self.is_empty = _entries_of(cache) == _NO_ENTRIES
         site = self.site
         if site is None or (id(cache) == self.identity and not self.is_empty):
             return
@@ -151,7 +153,7 @@ def _counting(key: Callable[..., Any], watch: _Watch) -> Callable[..., Any]:
             key_hash = 0
         if began:
             tally.note_hashing(perf_counter_ns() - began)
-        if watch.is_empty or watch.entries == {}:  # it may have been cleared
+        if watch.is_empty or watch.entries == _NO_ENTRIES:  # it may have been cleared
             tally.restart()
         tally.request(watch.identity, key_hash)
         return result
@@ -165,12 +167,12 @@ def _entries_of(cache: object) -> dict[Any, Any] | None:
     return entries if type(entries) is dict else None
 
 
-def _read(cache: object) -> list[tuple[Any, Any]] | None:
+def _read(site: Site, cache: object) -> Entries | None:
     entries = cache.entries if type(cache) is _Watch else _entries_of(cache)
     return None if entries is None else list(entries.items())
 
 
-def _keyed(key: Any) -> slice:
+def _keyed(key: Any) -> int | None:
     return _KEYED.get(_own_name(key), NO_ARGUMENTS)
 
 

@@ -7,17 +7,16 @@ from contextvars import ContextVar
 from functools import partial
 from time import perf_counter_ns
 from typing import Any
-from weakref import ref
 
-from alru._base import lock
 from alru._base.plan import UNBOUNDED, Plan
-from alru._base.store import Access, Features, Store
+from alru._base.store import Features, Store
 from alru._mapping.cache import Cache, live_caches
 from alru._memoize.functions import FunctionMemo
 from alru._memoize.memo import Memo, live_memos
 from alru._memoize.methods import MethodMemo
-from alru.profile.counting import Tally, timed
+from alru.profile.counting import Observer, Tally, timed
 from alru.profile.counting.calls import hide_frame
+from alru.profile.memory import Entries
 from alru.profile.sites import (
     AFTER_SELF,
     ALL_ARGUMENTS,
@@ -48,9 +47,9 @@ def _watch_memo(memo: Memo) -> None:
     wrap = _timed_coroutine if recipe.is_async else timed
     memo.compute_with(wrap(recipe.function, site.tally))
     if isinstance(memo, MethodMemo):
-        memo.stores.on_new = partial(_Observer.attach, site)
+        memo.stores.on_new = partial(_observe, site)
     elif isinstance(memo, FunctionMemo):
-        _Observer.attach(site, memo.store)
+        _observe(site, memo.store)
 
 
 def _watch_cache(cache: Cache[Any, Any]) -> None:
@@ -61,7 +60,7 @@ def _watch_cache(cache: Cache[Any, Any]) -> None:
             name if type(name) is str else type(cache).__qualname__
         )
         rules = _rules(store.plan, store.features, typed=False)
-        _Observer.attach(site_for(definition, _MAPPINGS, rules, NO_ARGUMENTS), store)
+        _observe(site_for(definition, _MAPPINGS, rules, NO_ARGUMENTS), store)
 
 
 def _rules(plan: Plan, features: Features, typed: bool) -> Rules:
@@ -78,57 +77,21 @@ def _rules(plan: Plan, features: Features, typed: bool) -> Rules:
     )
 
 
-class _Observer:
-    """A store tells of hits and of stored values alike; its counters say which."""
-
-    def __init__(self, site: Site, store: Store) -> None:
-        self.site = site
-        self.store = ref(store)
-        self.plan = store.plan
-        self.hits, self.misses, _, _ = store.counters()
-
-    @classmethod
-    def attach(cls, site: Site, store: Store) -> None:
-        observer = cls(site, store)
-        store.observer = observer.observe
-        site.add(observer)
-
-    def observe(self, key_hash: int, access: Access) -> None:
-        with lock.current:
-            is_request = self.catch_up() or (
-                access == "request" and self.site.library.is_timed
-            )
-        if is_request:
-            self.site.tally.request(id(self), key_hash)
-
-    def catch_up(self) -> bool:
-        """Count the lookups since last time, and say whether there were any."""
-        store, site = self.store(), self.site
-        if store is None:
-            return False
-        hits, misses, _, _ = store.counters()
-        if hits < self.hits or misses < self.misses:  # cache_clear()
-            self.hits = self.misses = 0
-            site.tally.restart()
-        if store.plan is not self.plan:
-            self.plan = store.plan
-            site.follow(_rules(store.plan, store.features, site.rules.typed))
-        new_hits, new_misses = hits - self.hits, misses - self.misses
-        self.hits, self.misses = hits, misses
-        tally = site.tally
-        if new_misses and not site.library.is_timed:
-            tally.end_miss(tally.begin_miss(()), True)
-            tally.count(new_misses - 1, new_misses - 1)
-        if new_hits:
-            tally.count(new_hits, 0)
-        return bool(new_hits or new_misses)
+def _observe(site: Site, store: Store) -> None:
+    observer = Observer(site.tally, store, site.library.is_timed)
+    store.observer = observer.observe
+    site.add(observer)
 
 
-def _read(observer: _Observer) -> list[tuple[Any, Any]]:
-    with lock.current:
-        observer.catch_up()  # a store does not tell of a failed lookup
-    store = observer.store()
-    return [] if store is None else store.items()
+def _read(site: Site, observer: Observer) -> Entries:
+    observer.catch_up()  # a store does not tell of a failed lookup
+    store: Store | None = observer.store()
+    if store is None:
+        return []
+    rules = _rules(store.plan, store.features, site.rules.typed)
+    if rules != site.rules:  # it was resized
+        site.follow(rules)
+    return store.items()
 
 
 # The time that the innermost coroutine's miss has spent in the misses of others.

@@ -14,11 +14,13 @@ from typing import Any
 
 from alru.policies import LRU
 from alru.profile.counting import Lookup, timed
+from alru.profile.memory import Entries
 from alru.profile.sites import (
     ALL_ARGUMENTS,
     Definition,
     Library,
     Rules,
+    Site,
     define,
     site_for,
 )
@@ -110,7 +112,7 @@ def _maxsize_of(hits: int, misses: int, maxsize: int | None, size: int) -> int |
     return maxsize
 
 
-def _read(watched: Watched) -> list[tuple[Any, Any]]:
+def _read(site: Site, watched: Watched) -> Entries:
     """The original shows its entries to the collector alone: in a dict, or if it is
     bounded, as a key, a value and a type for each, after its own type."""
     parts = gc.get_referents(watched._cache)

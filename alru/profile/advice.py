@@ -21,7 +21,8 @@ _NEARLY_ALL = 0.95
 _MANY_CALLS = 500
 _ALMOST_NEVER = 0.02
 _MANY_ENTRIES = 1000
-_MANY_INSTANCES = 10
+_MANY_INSTANCES = 20
+_SOME_INSTANCES = 3  # one or two may be all that the program ever made
 _STILL_GROWING = 0.1  # the share of its entries from the last quarter of its calls
 _DEFAULT_MAXSIZE = 128
 
@@ -162,7 +163,9 @@ class Advisor:
 
     def _per_instance(self, cache: Finding) -> Advice | None:
         held = cache.held
-        if held is None or held.instances < _MANY_INSTANCES:
+        if held is None or held.instances < _SOME_INSTANCES:
+            return None
+        if held.instances < _MANY_INSTANCES and held.size < _WORTH_BYTES:
             return None
         reason = (
             f"it alone keeps {count(held.instances)} instances alive, and holds"

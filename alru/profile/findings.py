@@ -64,8 +64,18 @@ class Finding:
 
     @property
     def seconds_saved(self) -> float | None:
-        each = self.seconds_per_miss
-        return None if each is None else each * self.hits
+        """A hit spares a repeat, which is often cheaper than a key's first call."""
+        each, repeats = self.seconds_per_miss, self.steps[-1] if self.steps else None
+        if each is None:
+            return None
+        if repeats and repeats.avoided_misses >= max(_FEW_TIMINGS, self.misses / 100):
+            each = repeats.avoided_seconds / repeats.avoided_misses
+        return each * self.hits
+
+    @property
+    def is_guess(self) -> bool:
+        """Whether the time saved rests on a few misses."""
+        return 0 < self.misses < min(_FEW_TIMINGS, self.hits)
 
 
 def examine(site: Site) -> Finding | None:

@@ -114,13 +114,13 @@ def define(function: Any, *, is_being_made: bool = True) -> Definition:
     else:
         named, is_unbound = function, True
     code = _code_of(named)
-    if not (code or issubclass(type(named), (type, type(len)))):
-        named = type(
-            named
-        )  # asking an object for its name might run the program's code
+    module, qualname = _names_of(named)
     place = code and Place(code.co_filename, code.co_firstlineno)
     made_at = caller() if is_being_made or not place else place
-    module, qualname = str(named.__module__), named.__qualname__
+    if made_at.file.startswith(
+        "<frozen importlib"
+    ):  # by a compiled module, as it loads
+        made_at = Place(module, 0)
     owner = qualname.rpartition(".")[0]
     takes_self = code is not None and code.co_varnames[:1] == ("self",)
     is_method = is_unbound and takes_self and not owner.endswith("<locals>")
@@ -143,6 +143,15 @@ def caller() -> Place:
 
 def _package_of(frame: FrameType) -> str:
     return str(frame.f_globals.get("__name__")).partition(".")[0]
+
+
+def _names_of(function: Any) -> tuple[str, str]:
+    """Its module and qualified name, or its class's. No `__getattr__` is run."""
+    read = getattr if issubclass(type(function), type) else object.__getattribute__
+    try:
+        return str(read(function, "__module__")), str(read(function, "__qualname__"))
+    except AttributeError:
+        return type(function).__module__, type(function).__qualname__
 
 
 def _code_of(function: Any) -> CodeType | None:

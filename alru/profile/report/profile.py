@@ -19,6 +19,7 @@ _NESTED = (
     "* Its misses call cached functions, so a hit hides more calls. Each time is"
     " counted once, for the innermost miss."
 )
+_GUESS = "? From a few misses. A first call often does work that a later one would not."
 _SAMPLED = "~ Estimated from a sample of the keys."
 _UNSEEN = (
     "Not seen: caches in child processes, caches made before the program began (but"
@@ -43,7 +44,9 @@ class Row(NamedTuple):
             "none" if maxsize is None else count(maxsize),
             _UNKNOWN if keys is None else "~" * cache.is_sampled + count(keys),
             _UNKNOWN if each is None else nested + duration(each),
-            _UNKNOWN if saved is None else nested + duration(saved),
+            _UNKNOWN
+            if saved is None
+            else "?" * cache.is_guess + nested + duration(saved),
             _UNKNOWN if held is None else size_in_bytes(held.size),
         ]
 
@@ -76,6 +79,7 @@ class Profile(NamedTuple):
         notes = {
             f"{_caches_were(self.never_called)} never called.": self.never_called,
             _NESTED: any(row.cache.is_nested for row in self.rows),
+            _GUESS: any(row.cache.is_guess for row in self.rows),
             _SAMPLED: any(row.cache.is_sampled for row in self.rows),
             _UNSEEN: True,
         }
@@ -86,7 +90,8 @@ def gather(sites: list[Site], advisor: Advisor) -> Profile:
     def importance(row: Row) -> tuple[bool, float, float, int]:
         cache = row.cache
         gain = max(map(advisor.importance, row.advice), default=0)
-        at_stake = cache.calls * (cache.seconds_per_miss or 0)
+        saved = 0 if cache.is_guess else cache.seconds_saved
+        at_stake = (cache.seconds_in_misses or 0) + (saved or 0)
         return bool(row.advice), gain, at_stake, cache.calls
 
     called = filter(None, map(examine, sites))
@@ -103,4 +108,4 @@ def _short(place: Place) -> str:
     """From the folder that it would be imported from."""
     folders: Iterable[str] = (f"{each}{os.sep}" for each in sys.path if each)
     file = min((place.file, *map(place.file.removeprefix, folders)), key=len)
-    return f"{file}:{place.line}"
+    return f"{file}:{place.line}" if place.line else file

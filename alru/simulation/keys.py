@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Keys = NDArray[np.int64]
+Floats = NDArray[np.float64]
 
 # Long passes go in steps of this many requests, to bound their scratch memory and to
 # let Ctrl-C in.

@@ -15,14 +15,17 @@ from concurrent.futures import (
 from contextlib import ExitStack
 from typing import Any
 
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from alru.policies import ALRU, Policy
-from alru.simulation.keys import Keys, as_keys
-from alru.simulation.replay import BELADY, Result, Run, next_requests
+from alru.simulation.replay import BELADY, Lifetime, Result, Run, policy_name
+from alru.simulation.stream import Stream
 
 BEST_BETA = "alru:beta=best"
 BETAS = (0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1)
+
+Progress = Callable[[int, int], object]
+Share = Callable[[NDArray[Any]], Any]
 
 
 def sweep(
@@ -33,9 +36,12 @@ def sweep(
     betas: Iterable[float] = BETAS,
     warmup: int = 0,
     window: int | None = None,
+    sizes: ArrayLike | None = None,
+    times: ArrayLike | None = None,
+    ttl: Lifetime = None,
     executor: Executor | None = None,
-    share: Callable[[NDArray[Any]], Any] | None = None,
-    progress: Callable[[int, int], object] | None = None,
+    share: Share | None = None,
+    progress: Progress | None = None,
 ) -> list[Result]:
     """`simulate` each policy at each capacity. The results are in that order.
 
@@ -44,25 +50,40 @@ def sweep(
     Dask's `client.scatter`, sends an array to the workers once, and returns what to
     submit in its place. `progress(done, total)` is told of the requests served.
     """
-    if isinstance(policies, (str, Policy)):
-        policies = [policies]
-    fixed_betas = [ALRU(beta) for beta in betas]
-    if not fixed_betas:
-        raise ValueError("betas must not be empty")
     capacities = list(capacities)
     contests = [
-        [
-            Run.checked(entrant, capacity, warmup, window)
-            for entrant in (fixed_betas if is_best_beta(policy) else [policy])
-        ]
-        for policy in policies
+        [Run.checked(entrant, capacity, warmup, window, ttl) for entrant in entrants]
+        for entrants in entrants_of(policies, betas)
         for capacity in capacities
     ]
-    trace = as_keys(keys)
+    stream = Stream.checked(keys, sizes, times)
+    return winners(contests, stream, executor, share, progress)
+
+
+def entrants_of(
+    policies: Iterable[str | Policy] | Policy, betas: Iterable[float]
+) -> list[list[str]]:
+    """For each policy, those that are replayed in its name."""
+    if isinstance(policies, (str, Policy)):
+        policies = [policies]
+    fixed_betas = [str(ALRU(beta)) for beta in betas]
+    if not fixed_betas:
+        raise ValueError("betas must not be empty")
+    return [fixed_betas if is_best_beta(p) else [policy_name(p)] for p in policies]
+
+
+def winners(
+    contests: list[list[Run]],
+    stream: Stream,
+    executor: Executor | None = None,
+    share: Share | None = None,
+    progress: Progress | None = None,
+) -> list[Result]:
+    """Make every run once, and give each contest's result with the most hits."""
     runs = list(dict.fromkeys(run for contest in contests for run in contest))
     for run in runs:
-        run.check_length(len(trace))
-    results = _run_all(runs, trace, executor, share or (lambda array: array), progress)
+        run.check_stream(stream)
+    results = _run_all(runs, stream, executor, share or (lambda array: array), progress)
     return [
         max((results[run] for run in contest), key=lambda result: result.hits)
         for contest in contests
@@ -82,7 +103,7 @@ def available_cores() -> int:
 class _Tracker:
     """Adds up the threads' progress, and stops them once the sweep is abandoned."""
 
-    def __init__(self, total: int, report: Callable[[int, int], object] | None) -> None:
+    def __init__(self, total: int, report: Progress | None) -> None:
         self._total = total
         self._report = report
         self._done = 0
@@ -103,15 +124,17 @@ class _Tracker:
 
 def _run_all(
     runs: list[Run],
-    keys: Keys,
+    stream: Stream,
     executor: Executor | None,
-    share: Callable[[NDArray[Any]], Any],
-    progress: Callable[[int, int], object] | None,
+    share: Share,
+    progress: Progress | None,
 ) -> dict[Run, Result]:
-    tracker = _Tracker(len(runs) * len(keys), progress)
+    tracker = _Tracker(len(runs) * len(stream), progress)
     needs_future = any(run.policy == BELADY for run in runs)
-    future_stream: Any = share(next_requests(keys)) if needs_future else None
-    key_stream = share(keys)
+    future: Any = share(stream.next_requests) if needs_future else None
+    keys = share(stream.keys)
+    sizes = None if stream.sizes is None else share(stream.sizes)
+    times = None if stream.times is None else share(stream.times)
     pending: dict[Future[Result], Run] = {}
     results = {}
     with ExitStack() as cleanup:
@@ -120,12 +143,12 @@ def _run_all(
         # Only threads can call back; other workers report by finishing.
         advance = tracker.advance if isinstance(pool, ThreadPoolExecutor) else None
         for run in runs:
-            stream = future_stream if run.policy == BELADY else key_stream
-            task = pool.submit(run, stream, advance)
+            trace = future if run.policy == BELADY else keys
+            task = pool.submit(run, trace, advance, sizes, times)
             cleanup.callback(task.cancel)
             pending[task] = run
         for task in as_completed(pending):
             results[pending[task]] = task.result()
             if not advance:
-                tracker.advance(len(keys))
+                tracker.advance(len(stream))
     return results

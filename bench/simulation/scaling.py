@@ -21,6 +21,10 @@ from alru.simulation import workloads
 POLICIES = ("auto", "lru", "arc", "belady")
 USUAL = ["--size=10%", *(f"--policy={policy}" for policy in POLICIES)]
 PART = 1_000_000  # requests generated at once, since a child inherits our peak memory
+HEADING = (
+    "| Requests | Elapsed, s | CPU, s | CPU a request, µs | Peak memory, MB |\n"
+    "|--:|--:|--:|--:|--:|"
+)
 
 
 def extend(path: Path, parts: range, items: int, template: str) -> None:
@@ -55,8 +59,7 @@ def main() -> None:
     )
     arguments, options = parser.parse_known_args()
     template = "/products/{}/reviews\n" if arguments.words else "{}\n"
-    print("| Requests | Elapsed, s | CPU, s | CPU a request, µs | Peak memory, MB |")
-    print("|--:|--:|--:|--:|--:|")
+    print(HEADING)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "keys.txt")
         for parts in (range(5), range(5, 50)):

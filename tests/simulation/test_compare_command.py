@@ -48,7 +48,11 @@ def test_json_has_exactly_what_was_asked(compare):
     out, err = compare(
         "keys.txt --policy ARC --policy belady --size 10% --size 7 --json"
     )
-    assert json.loads(out) == [record(p, n) for p in ("arc", "belady") for n in (7, 20)]
+    assert json.loads(out) == [
+        record(p, n) | {"recommended": (p, n) == ("arc", 20)}
+        for p in ("arc", "belady")
+        for n in (7, 20)
+    ]
     assert "keys.txt: lines (detected)" in err
     assert "4,000 requests, 200 distinct keys" in err
 

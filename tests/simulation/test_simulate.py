@@ -9,7 +9,7 @@ from backends import policy_samples, serve
 from hypothesis import given
 from hypothesis import strategies as st
 
-from alru.simulation import replay, simulate, workloads
+from alru.simulation import simulate, stream, workloads
 
 KEYS = workloads.markov(3000, 200, dwell=500)
 EXTREMES = [-(2**63), -2, -1, 0, 2**32, 2**61 - 1, 2**61, 2**63 - 1]
@@ -62,7 +62,7 @@ def test_belady_on_a_trace_deeper_than_two_levels_of_bits(simulation):
 
 
 def test_next_requests_reach_across_steps():
-    times = replay.next_requests(workloads.loop(600_000, 270_001))
+    times = stream.next_requests(workloads.loop(600_000, 270_001))
     assert np.array_equal(times, np.minimum(np.arange(600_000) + 270_001, 600_000))
 
 

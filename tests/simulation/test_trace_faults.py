@@ -28,7 +28,14 @@ def refusal(data, *arguments, **options):
 def test_a_line_cut_short(format):
     *whole, last = TEXTS[format].splitlines()
     cut = "\n".join([*whole, last[: len(last) // 3]])
-    assert refusal(cut).startswith(f"line {len(whole) + 1}: ")
+    if format == "arc":
+        assert refusal(cut).startswith(f"line {len(whole) + 1}: ")
+    else:
+        trace = load(cut)
+        assert trace.keys.tolist()[:599] == KEYS[:599]
+        assert trace.notes[-1].startswith(
+            f"skipped 1 bad line: line {len(whole) + 1} ("
+        )
 
 
 @pytest.mark.parametrize("format", sorted(set(FILES) - set(TEXTS)))
@@ -60,7 +67,7 @@ def test_a_compressed_file_cut_or_damaged(compression):
         ('a,key\n1,2\n3,"4\n5,6\n', {}, "line 3: a quote is unclosed"),
         ('{"a": 1, "b": 2}', {}, "choose the key with --key; the fields are 'a, b'"),
         ('{"key": 1}\n{"key": null}', {}, "line 2: no value for 'key'"),
-        ('[\n{"key": 1}\n]', {}, "line 1: a JSON array"),
+        ('[\n{"key": 1}\n', {}, "after record 1: the array is truncated"),
         ('{"key":' * 100_000, {}, "line 1: not a line of JSON"),
         ("1\n\x1b[2J\n", {"format": "lirs"}, "line 2: expected a block number"),
         ("1 -2 0 0\n", {"name": "a.lis"}, "line 1: expected 'start count"),
@@ -77,9 +84,9 @@ def test_a_compressed_file_cut_or_damaged(compression):
         (saved(np.array([0.5])), {}, "holds float64"),
         (saved(np.array([print], object)), {}, "holds object"),
         (b"\x89alru-keys\r\n\2\0\0\0", {}, "a recording of version 2"),
-        (b"PK\3\4" + NOISE, {}, "a zip archive"),
+        (b"PK\3\4" + NOISE, {}, "the zip stream is damaged"),
         (gzip.compress(gzip.compress(b"1\n")), {}, "compressed twice"),
-        (FILES["npy"], {"key": 1}, "--key is for csv, tsv and jsonl, not npy"),
+        (FILES["npy"], {"key": 1}, "--key is for tables, JSON and logs, not npy"),
         (FILES["csv"], {"method": "GET"}, "--method is for servers' logs"),
     ],
     ids=lambda value: value[:30] if isinstance(value, str) else "",

@@ -8,6 +8,8 @@ import lzma
 import struct
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 import zstandard
 
@@ -23,6 +25,11 @@ def each(template):
 
 def saved(array):
     np.save(file := io.BytesIO(), array)
+    return file.getvalue()
+
+
+def parquet(columns, **options):
+    pq.write_table(pa.table(columns), file := io.BytesIO(), **options)
     return file.getvalue()
 
 
@@ -44,6 +51,8 @@ TEXTS = {
     "access-log": each(
         '::1 - zoë [1/May/2020:10:00:00 +0000] "GET {key} HTTP/1.1" 200 5'
     ),
+    "w3c": "#Fields: time cs-uri-stem c-ip\n" + each("{time} {key} ::1"),
+    "redis": each('{time}.5 [0 lua] "get" "{key}"'),
     "squid": each("{time}.5    20 ::1 TCP_MISS/200 10 GET {key} - DIRECT/b text/html"),
     "youtube": each("{time}.5 s c GETVIDEO {key} v\n{time}.6 s c GETPAGE 9 v"),
     "twitter": each("{time},{key},1,2,3,gets,0\n{time},9,1,2,3,set,60"),
@@ -52,6 +61,8 @@ TEXTS = {
 }
 FILES = {
     **{format: text.encode() for format, text in TEXTS.items()},
+    "json": json.dumps([{"key": key} for key in KEYS]).encode(),
+    "parquet": parquet({"key": KEYS}),
     "oracleGeneral": oracle_general(),
     "int32be": np.array(KEYS, ">i4").tobytes(),
     "int32le": np.array(KEYS, "<i4").tobytes(),

@@ -1,130 +1,167 @@
-"""`alru compare`: which policy and size suit a trace."""
+"""`alru compare`: which policy, size and ttl suit a trace."""
 
 from __future__ import annotations
 
-import multiprocessing
-import signal
 from argparse import Namespace
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
 
-import alru
-from alru.cli.compare import report
-from alru.cli.compare.comparison import Comparison
+from alru._base.extras import require
+from alru.cli.compare import advice, questions, records, report
+from alru.cli.compare.comparison import Comparison, Sizing
+from alru.cli.compare.experiment import Experiment
 from alru.cli.compare.options import (
-    DEFAULT_PERCENTS,
+    BYTE_POLICIES,
     DEFAULT_POLICIES,
-    PAPER_PERCENTS,
     PAPER_POLICIES,
     configure,
 )
-from alru.simulation import Summary, Trace, load_trace, summarize, sweep
-from alru.simulation.replay import policy_name
-from alru.simulation.sweeps import BEST_BETA, available_cores, is_best_beta
+from alru.simulation import Summary, Trace, load_trace, summarize
+from alru.simulation.replay import obstacle, policy_name
+from alru.simulation.stream import Stream
+from alru.simulation.sweeps import BEST_BETA, is_best_beta
 from alru.simulation.workloads import WORKLOADS
 
 __all__ = ["configure", "run"]
 
-_WINDOWS = 100  # in a plot over time
-_LEAST_WINDOW = 100  # requests; fewer are mostly noise
-_MOST_KEYS = 3_333_334  # the default sizes are shares of these at most: up to a million
+_READING_OPTIONS = (
+    "format",
+    "key",
+    "header",
+    "method",
+    "encoding",
+    "delimiter",
+    "pattern",
+)
 
 
 def run(arguments: Namespace) -> None:
-    policies = _policies(arguments)
+    in_bytes = _is_in_bytes(arguments)
+    policies = _policies(arguments, in_bytes)
     _check_plot(arguments)
     aside = Console(stderr=True)
-    console = aside if arguments.json or arguments.csv else Console()
     with _progress(aside) as bar:
         task = bar.add_task("Reading", total=None)
         trace = _trace(
-            arguments, lambda read: bar.update(task, description=f"Read {read:,}")
+            arguments,
+            in_bytes,
+            lambda read: bar.update(task, description=f"Read {read:,}"),
         )
         summary = summarize(trace.keys)
-    capacities = _capacities(arguments, summary)
-    warmup = arguments.warmup.of(summary.requests)
-    over_time = bool(arguments.plot) and (arguments.over_time or len(capacities) == 1)
-    window = max(-((warmup - summary.requests) // _WINDOWS), _LEAST_WINDOW)
-    policies_run = list(dict.fromkeys([*policies, "lru"]))
-    with _progress(aside) as bar, _executor(arguments.jobs) as executor:
-        task = bar.add_task("Replaying", total=None)
-        results = sweep(
-            trace.keys,
-            policies_run,
-            capacities,
-            betas=arguments.betas,
-            warmup=warmup,
-            window=window if over_time else None,
-            executor=executor,
+        bar.update(task, description="Replaying")
+        experiment = Experiment(
+            Stream(trace.keys, trace.sizes, trace.times),
+            summary.distinct,
+            policies,
+            arguments.betas,
+            arguments.warmup.of(summary.requests),
+            arguments.jobs,
+            may_sample=not arguments.policy and not arguments.paper,
             progress=lambda done, total: bar.update(task, completed=done, total=total),
         )
-    in_order = iter(results)
-    rows = {name: [next(in_order) for _ in capacities] for name in policies_run}
-    asked = {name: rows[name] for name in policies}
-    title = Path(trace.name).name
-    comparison = Comparison(title, summary, capacities, asked, rows["lru"])
-
-    _introduce(console, trace, summary, warmup, arguments)
+        answer = questions.size_for_target if arguments.target else questions.compare
+        outcome = answer(experiment, Path(trace.name).name, summary, arguments)
+        remarks = _remarks(experiment)
+        if arguments.plot:  # before any printing, since a closed pipe ends the command
+            bar.update(task, description="Drawing")
+            failure = _plot(experiment, outcome, arguments)
+    console = aside if arguments.json or arguments.csv else Console()
+    _introduce(console, trace, summary, remarks, arguments)
     if arguments.json:
-        report.print_json(comparison)
+        records.print_json(outcome)
     elif arguments.csv:
-        report.print_csv(comparison)
+        records.print_csv(outcome)
     else:
-        report.print_report(console, comparison)
-    if arguments.plot:
-        from alru.cli.compare.plots import plot  # Matplotlib is slow to import
+        report.print_tables(console, outcome)
+    advice.print_advice(console, outcome)
+    if arguments.plot and failure:
+        raise failure
 
-        plot(comparison, arguments.plot, over_time=over_time)
+
+def _is_in_bytes(arguments: Namespace) -> bool:
+    units = {size.is_bytes for size in arguments.size or ()}
+    if len(units) > 1:
+        raise ValueError("give every --size in bytes, or every one in entries")
+    return units == {True}
 
 
-def _policies(arguments: Namespace) -> list[str]:
+def _policies(arguments: Namespace, in_bytes: bool) -> list[str]:
+    def unfit(name: str) -> str | None:
+        return obstacle(name, in_bytes, expires=bool(arguments.ttl))
+
     asked = [*(PAPER_POLICIES if arguments.paper else ()), *(arguments.policy or ())]
-    names = (BEST_BETA if is_best_beta(each) else policy_name(each) for each in asked)
-    return list(dict.fromkeys(names)) or list(DEFAULT_POLICIES)
-
-
-def _capacities(arguments: Namespace, summary: Summary) -> list[int]:
-    if arguments.size:
-        return sorted({size.of(summary.distinct) for size in arguments.size})
-    if arguments.paper:  # LRU(m) needs an entry for each of its two levels
-        return sorted({max(summary.distinct * n // 100, 2) for n in PAPER_PERCENTS})
-    keys = min(summary.distinct, _MOST_KEYS)
-    return sorted({max(keys * n // 100, 1) for n in DEFAULT_PERCENTS})
+    names = [BEST_BETA if is_best_beta(each) else policy_name(each) for each in asked]
+    if cause := next(filter(None, map(unfit, names)), None):
+        raise ValueError(cause)
+    usual = BYTE_POLICIES if in_bytes else DEFAULT_POLICIES
+    return list(dict.fromkeys(names)) or [name for name in usual if not unfit(name)]
 
 
 def _check_plot(arguments: Namespace) -> None:
-    if arguments.plot:
-        from alru.cli.figures import check_destination
+    if not arguments.plot:
+        if arguments.over_time:
+            raise ValueError("--over-time needs --plot FILE")
+        return
+    if arguments.target and (arguments.over_time or len(set(arguments.ttl or ())) > 1):
+        raise ValueError("a plot for --target is against size, under at most one --ttl")
+    require("matplotlib", user="--plot")
+    from alru.cli.figures import check_destination
 
-        check_destination(arguments.plot)
-    elif arguments.over_time:
-        raise ValueError("--over-time needs --plot FILE")
+    check_destination(arguments.plot)
 
 
-def _trace(arguments: Namespace, progress: Callable[[int], None]) -> Trace:
-    reading = ("format", "key", "header", "method", "encoding")
-    options = {name: getattr(arguments, name) for name in reading}
-    if arguments.trace is None:
-        if any(value is not None for value in options.values()):
+def _plot(
+    experiment: Experiment, outcome: Comparison | Sizing, arguments: Namespace
+) -> OSError | None:
+    """Returns a failure to write, which is not worth losing the results for."""
+    from alru.cli.compare import plots  # Matplotlib is slow to import
+
+    if isinstance(outcome, Comparison) and outcome.lru[0].over_time:
+        figure = plots.over_time(outcome)
+    elif isinstance(outcome, Comparison) and len(outcome.unlimited) > 1:
+        figure = plots.against_ttl(outcome, by_size=bool(arguments.size))
+    else:
+        grid = questions.fill_grid(experiment, outcome, arguments)
+        figure = plots.against_size(outcome, grid)
+    try:
+        plots.save(figure, outcome.title, arguments.plot)
+    except OSError as error:
+        return error
+    return None
+
+
+def _trace(
+    arguments: Namespace, in_bytes: bool, progress: Callable[[int], None]
+) -> Trace:
+    options = {name: getattr(arguments, name) for name in _READING_OPTIONS}
+    where: dict[str, list[str]] = {}
+    for column, value in arguments.where or ():
+        where.setdefault(column, []).append(value)
+    if not arguments.traces:
+        if where or any(value is not None for value in options.values()):
             raise ValueError("give the trace's file, or - for standard input")
+        if in_bytes or arguments.ttl:
+            raise ValueError("a workload has no sizes or times; give a log's file")
         return _workload(arguments)
     if arguments.workload or arguments.seed is not None:
         raise ValueError("--workload and --seed are for running without a trace")
     try:
         return load_trace(
-            arguments.trace,
+            arguments.traces,
+            where=where,
+            sizes=in_bytes,
+            times=bool(arguments.ttl),
             limit=arguments.limit,
             max_requests=arguments.max_requests,
             progress=progress,
             **options,
         )
     except OSError as error:
-        raise OSError(f"{arguments.trace}: {error.strerror or error}") from None
+        name = error.filename or ", ".join(arguments.traces)
+        raise OSError(f"{name}: {error.strerror or error}") from None
 
 
 def _workload(arguments: Namespace) -> Trace:
@@ -137,19 +174,36 @@ def _workload(arguments: Namespace) -> Trace:
     return Trace(keys, f"the built-in {name} workload", "", None, notes)
 
 
+def _remarks(experiment: Experiment) -> list[str]:
+    remarks = []
+    if experiment.warmup:
+        remarks.append(f"Warm-up, not counted below: {experiment.warmup:,}")
+    if experiment.has_sampled:
+        remarks.append(
+            f"The best beta was picked on a sample; --policy {BEST_BETA} tries all."
+        )
+    return remarks
+
+
 def _introduce(
-    console: Console, trace: Trace, summary: Summary, warmup: int, arguments: Namespace
+    console: Console,
+    trace: Trace,
+    summary: Summary,
+    remarks: list[str],
+    arguments: Namespace,
 ) -> None:
     heading = trace.name
     if trace.format:
-        heading += f": {trace.format}" + ("" if arguments.format else " (detected)")
+        is_given = arguments.format or arguments.pattern or arguments.delimiter
+        heading += f": {trace.format}" + ("" if is_given else " (detected)")
         heading += f", {trace.compression}" if trace.compression else ""
     report.say(console, heading, "bold")
-    for note in trace.notes:
-        report.say(console, f"  {note}")
-    report.say(console, report.describe(summary))
-    if warmup:
-        report.say(console, f"Warm-up, not counted below: {warmup:,}")
+    for line in (
+        *(f"  {note}" for note in trace.notes),
+        report.describe(summary),
+        *remarks,
+    ):
+        report.say(console, line)
 
 
 def _progress(console: Console) -> Progress:
@@ -161,25 +215,3 @@ def _progress(console: Console) -> Progress:
         transient=True,
         disable=not console.is_terminal,
     )
-
-
-@contextmanager
-def _executor(jobs: int | None) -> Iterator[Executor]:
-    """Threads for C, which lets go of the GIL; processes for the twin."""
-    jobs = jobs or available_cores()
-    if alru.BACKEND == "c" or jobs == 1:
-        with ThreadPoolExecutor(jobs) as threads:
-            yield threads
-        return
-    with ProcessPoolExecutor(
-        jobs,
-        multiprocessing.get_context("spawn"),
-        initializer=signal.signal,
-        initargs=(signal.SIGINT, signal.SIG_IGN),
-    ) as processes:
-        try:
-            yield processes
-        except BaseException:
-            for worker in multiprocessing.active_children():
-                worker.terminate()
-            raise

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import argparse
-import re
-from dataclasses import dataclass
-from fractions import Fraction
 from pathlib import Path
 
+from alru.cli.compare import quantities
 from alru.policies import ALRU
 from alru.simulation.sweeps import BEST_BETA, BETAS
 from alru.simulation.traces import FORMATS, MAX_REQUESTS
 from alru.simulation.workloads import WORKLOADS
 
-DEFAULT_POLICIES = ("auto", "lru", "fifo", "klru:k=2", "arc", BEST_BETA, "belady")
+DEFAULT_POLICIES = (
+    *("auto", "lru", "fifo", "s3fifo"),
+    *("klru:k=2", "arc", BEST_BETA, "belady"),
+)
+BYTE_POLICIES = ("auto", "lru", "fifo", "s3fifo")
 DEFAULT_PERCENTS = (1, 3, 10, 30)
 PAPER_PERCENTS = range(1, 11)
 PAPER_POLICIES = (
@@ -21,57 +23,12 @@ PAPER_POLICIES = (
     *("klru:k=2", "lrum:shares=1+3", "arc", BEST_BETA),
 )
 
-_COUNT = re.compile(r"([0-9]{1,3}(?:,[0-9]{3})+|[0-9][0-9_]*|[0-9]*\.[0-9]+)([km%]?)")
-_MULTIPLES: dict[str, int | Fraction] = {
-    "": 1,
-    "k": 1000,
-    "m": 1_000_000,
-    "%": Fraction(1, 100),
-}
 
-
-@dataclass(frozen=True)
-class Amount:
-    """A count, or a share of a whole that is not known yet."""
-
-    number: Fraction
-    is_share: bool
-
-    def of(self, whole: int) -> int:
-        """A share is rounded down, but not to nothing."""
-        if self.is_share and self.number:
-            return max(int(self.number * whole), 1)
-        return int(self.number)
-
-
-def amount(text: str) -> Amount:
-    if match := _COUNT.fullmatch(text.replace(" ", "").lower()):
-        number = Fraction(re.sub("[,_]", "", match[1])) * _MULTIPLES[match[2]]
-        if match[2] == "%" or number.denominator == 1:
-            return Amount(number, is_share=match[2] == "%")
-    raise argparse.ArgumentTypeError(
-        f"{text!r} is not a count, such as 5000 or 5k, or a share, such as 2.5%"
-    )
-
-
-def _sizes(text: str) -> list[Amount]:
-    """`1%,5%` is a list, but `10,000` is a number."""
-    is_one = re.fullmatch(r"[0-9]{1,3}(,[0-9]{3})*,000|[0-9],[0-9]{3}", text)
-    if not is_one and re.fullmatch(r"[0-9]{1,3}(,[0-9]{3})+|[0-9]+,[0-9]+%", text):
-        raise argparse.ArgumentTypeError(
-            f"{text!r} may be one size or several; drop the commas, or repeat --size"
-        )
-    sizes = [amount(part) for part in ([text] if is_one else text.split(","))]
-    if not all(size.number for size in sizes):
-        raise argparse.ArgumentTypeError(f"{text!r}: a size must be more than zero")
-    return sizes
-
-
-def _count(text: str) -> int:
-    count = amount(text)
-    if count.is_share or not count.number:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a count of 1 or more")
-    return int(count.number)
+def _condition(text: str) -> tuple[str, str]:
+    column, equals, value = text.partition("=")
+    if not equals or not column.strip() or column.endswith(("!", "<", ">")):
+        raise argparse.ArgumentTypeError(f"{text!r} is not COLUMN=VALUE")
+    return column.strip(), value.strip()
 
 
 def _betas(text: str) -> list[float]:
@@ -84,13 +41,15 @@ def _betas(text: str) -> list[float]:
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s [TRACE] [--policy P]... [--size N]... [options]"
+    parser.usage = (
+        "%(prog)s [FILE]... [--size N]... [--ttl T]... [--target R] [options]"
+    )
     parser.add_argument(
-        "trace",
-        nargs="?",
-        metavar="TRACE",
-        help="a file, which may be compressed, or - for standard input;"
-        " without one, a built-in workload runs",
+        "traces",
+        nargs="*",
+        metavar="FILE",
+        help="logs or traces, oldest first, which may be compressed, or - for standard"
+        " input; without one, a built-in workload runs",
     )
     _add_experiment(parser.add_argument_group("what to run"))
     _add_reading(parser.add_argument_group("reading the trace"))
@@ -108,10 +67,24 @@ def _add_experiment(group: argparse._ArgumentGroup) -> None:
     add(
         "--size",
         action="extend",
-        type=_sizes,
+        type=quantities.sizes,
         metavar="N",
-        help="entries (5000, 5k) or a share of the distinct keys (5%%);"
-        " may be repeated (default: 1%%,3%%,10%%,30%%)",
+        help="entries (5000, 5k), a share of the distinct keys (5%%) or bytes (64MiB);"
+        " may be repeated (default: 1%%,3%%,10%%,30%% and the knee of the curve)",
+    )
+    add(
+        "--ttl",
+        action="extend",
+        type=quantities.durations,
+        metavar="T",
+        help="expire entries on the log's own clock (30s, 5m, 2h); may be repeated",
+    )
+    add(
+        "--target",
+        type=quantities.ratio,
+        metavar="R",
+        help="find the least size with this hit ratio (90%%), up to any --size and in"
+        " its unit",
     )
     add(
         "--paper",
@@ -127,33 +100,59 @@ def _add_experiment(group: argparse._ArgumentGroup) -> None:
     )
     add(
         "--warmup",
-        type=amount,
+        type=quantities.amount,
         default="0",
         metavar="N",
         help="requests (or a share of them) to serve before counting",
     )
     add("--workload", choices=WORKLOADS, help="in place of a trace (default: markov)")
     add("--seed", type=int, metavar="N", help="of the workload (default: 1)")
-    add("--jobs", type=_count, metavar="N", help="replays at once (default: all cores)")
+    add(
+        "--jobs",
+        type=quantities.count,
+        metavar="N",
+        help="replays at once (default: all cores)",
+    )
 
 
 def _add_reading(group: argparse._ArgumentGroup) -> None:
     add = group.add_argument
     add("--format", metavar="F", help=f"{', '.join(FORMATS)} (default: detect it)")
     add(
-        "--key", metavar="K", help="a column's name or number (from 1), or a JSON field"
+        "--key",
+        metavar="K",
+        help="a column's name or number (from 1), a JSON field, or several as A+B",
     )
+    add(
+        "--pattern",
+        metavar="REGEX",
+        help="for any other log: its first group is the key, and groups named size"
+        " and time are those",
+    )
+    add(
+        "--where",
+        action="append",
+        type=_condition,
+        metavar="COLUMN=VALUE",
+        help="only the records with this value; may be repeated",
+    )
+    add("--delimiter", metavar="D", help="between a table's cells (default: detect it)")
     add(
         "--header",
         action=argparse.BooleanOptionalAction,
         help="whether the first row is names (default: detect it)",
     )
-    add("--method", metavar="M", help="which of a log's lines count, such as GET,HEAD")
+    add("--method", metavar="M", help="which methods or operations count: GET,HEAD")
     add("--encoding", metavar="E", help="of the text (default: detect it)")
-    add("--limit", type=_count, metavar="N", help="take only the first N requests")
+    add(
+        "--limit",
+        type=quantities.count,
+        metavar="N",
+        help="take only the first N requests",
+    )
     add(
         "--max-requests",
-        type=_count,
+        type=quantities.count,
         default=MAX_REQUESTS,
         metavar="N",
         help=f"refuse a longer trace (default: {MAX_REQUESTS:,})",
@@ -170,7 +169,8 @@ def _add_output(group: argparse._ArgumentGroup) -> None:
         "--plot",
         type=Path,
         metavar="FILE",
-        help="draw hit ratio against size; for one size, over time (.png, .svg, .pdf)",
+        help="draw hit ratio against size or ttl; for one of each, over time"
+        " (.png, .svg, .pdf)",
     )
     group.add_argument(
         "--over-time", action="store_true", help="plot over time, a panel for each size"

@@ -1,115 +1,161 @@
-"""Draws a comparison."""
+"""Draws an outcome."""
 
 from __future__ import annotations
 
-import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, NullLocator
 
 from alru.cli import figures, printable
-from alru.cli.compare.comparison import Comparison
+from alru.cli.compare.comparison import Comparison, Sizing
+from alru.cli.compare.quantities import show_duration, show_size
+from alru.cli.compare.questions import Grid
 from alru.simulation.replay import BELADY
 from alru.simulation.sweeps import BEST_BETA
 
-_MARKERS = "os^vDPX"
-_MOST_TICKS = 10
-_YARDSTICKS = {
-    "lru": {"color": "0.4", "linestyle": "--"},
-    BELADY: {"color": "0.6", "linestyle": ":"},
-}
+_CURVE_POINTS = 800  # about one for each pixel
 _LABELS = {BELADY: "belady (bound)", BEST_BETA: "alru, best β"}
+_GUIDE: dict[str, Any] = {"color": "0.25", "linewidth": 0.8, "zorder": 1}
 
 
-def plot(comparison: Comparison, path: Path, *, over_time: bool) -> None:
-    figure = _over_time(comparison) if over_time else _against_size(comparison)
-    title = printable(comparison.title)
+def save(figure: Figure, title: str, path: Path) -> None:
+    title = printable(title)
     title = title if len(title) <= 70 else f"{title[:34]}…{title[-35:]}"
     figure.suptitle(figures.literal(title))
     handles, labels = figure.axes[0].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside right center", frameon=False)
     for axes in figure.axes:
         axes.grid(color="0.9")
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # from a file's name
-        figures.save(figure, path)
+    figures.save(figure, path)
 
 
-def _percent(share: float, position: int) -> str:
-    return f"{100 * share:.4g}%"
+def _styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """Those named first are drawn on top."""
+    styles = figures.policy_styles(names)
+    for position, (name, style) in enumerate(styles.items()):
+        style.update(label=_LABELS.get(name, name), zorder=3 - position / len(styles))
+    return styles
 
 
-def _styles(comparison: Comparison) -> dict[str, dict[str, Any]]:
-    """A-LRU takes the first colours, and the yardsticks stay in the background."""
-    names = sorted(
-        comparison.rows,
-        key=lambda name: (name in _YARDSTICKS, name not in ("auto", BEST_BETA)),
-    )
-    return {
-        name: {
-            **(_YARDSTICKS.get(name) or figures.line_style(position)),
-            "label": _LABELS.get(name, name),
-            "zorder": 3 - position / len(names),
-        }
-        for position, name in enumerate(names)
-    }
+def _label_ratios(axes: Axes, label: str) -> None:
+    axes.set_ylabel(label)
+    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.4g}%")
 
 
-def _against_size(comparison: Comparison) -> Figure:
+def against_size(outcome: Comparison | Sizing, grid: Grid) -> Figure:
     """Hit ratios often lie close, so a second panel has their gap to LRU."""
-    figure = figures.new_figure(9, 6.4)
-    ratios, gains = figure.subplots(2, sharex=True)
-    sizes = comparison.capacities
-    for position, (name, style) in enumerate(_styles(comparison).items()):
-        row = comparison.rows[name]
-        style.update(marker=_MARKERS[position % len(_MARKERS)], markersize=4)
-        ratios.plot(sizes, [result.hit_ratio for result in row], **style)
+    figure = figures.new_figure(9, 8.4 if outcome.in_bytes else 6.4)
+    ratios, gains, *more = figure.subplots(2 + outcome.in_bytes, sharex=True)
+    sizes = [result.capacity for result in grid.lru]
+    rows = {**grid.rows, "lru": grid.lru}
+    for name, style in _styles(rows).items():
+        style["marker"] = "o" if len(sizes) == 1 else None
+        if name == "lru" and grid.curve and len(sizes) > 1:
+            space = np.geomspace if grid.is_logarithmic else np.linspace
+            every = np.unique(space(sizes[0], sizes[-1], _CURVE_POINTS).round())
+            ratios.plot(every, [grid.curve.hit_ratio(int(n)) for n in every], **style)
+        else:
+            ratios.plot(sizes, [result.hit_ratio for result in rows[name]], **style)
         if name != BELADY:
-            pairs = zip(row, comparison.lru, strict=True)
-            gains.plot(
-                sizes, [100 * (a.hit_ratio - b.hit_ratio) for a, b in pairs], **style
-            )
-    ratios.set_ylabel("hit ratio")
-    ratios.yaxis.set_major_formatter(_percent)
+            pairs = zip(rows[name], grid.lru, strict=True)
+            gaps = [100 * (own.hit_ratio - lru.hit_ratio) for own, lru in pairs]
+            gains.plot(sizes, gaps, **style)
+        for axes in more:
+            axes.plot(sizes, [result.byte_hit_ratio for result in rows[name]], **style)
+            _label_ratios(axes, "byte hit ratio")
+    _label_ratios(ratios, "hit ratio")
     gains.set_ylabel("points above LRU")
-    _label_sizes(gains, sizes)
+    _mark_answer(ratios, outcome, sizes)
+    bottom = figure.axes[-1]
+    if grid.is_logarithmic:
+        bottom.set_xscale("log")
+        if sizes[-1] > 100 * sizes[0]:
+            bottom.xaxis.set_minor_locator(NullLocator())
+        bottom.tick_params("x", which="both", length=3.5, pad=3.5)
+        bottom.xaxis.set_minor_formatter(lambda size, _: _two_or_five(size, outcome))
+    bottom.xaxis.set_major_formatter(_size_formatter(outcome))
+    unit = "bytes" if outcome.in_bytes else "entries"
+    ttl = grid.lru[0].ttl
+    lifetime = "" if ttl is None else f", with a ttl of {show_duration(ttl)}"
+    bottom.set_xlabel(f"cache size ({unit}){lifetime}")
     return figure
 
 
-def _label_sizes(axes: Axes, sizes: list[int]) -> None:
-    if sizes[-1] > 12 * sizes[0]:
-        axes.set_xscale("log")
-        axes.xaxis.set_minor_locator(NullLocator())
-    # A tick at each size, as far as their labels have room.
-    places = axes.xaxis.get_transform().transform(sizes)
-    gap = (places[-1] - places[0]) / _MOST_TICKS
-    ticks, last = [], -float("inf")
-    for size, place in zip(sizes, places, strict=True):
-        if place - last >= gap:
-            ticks.append(size)
-            last = place
-    axes.set_xticks(ticks, [f"{size:,}" for size in ticks])
-    axes.set_xlabel("cache size (entries)")
+def _size_formatter(outcome: Comparison | Sizing) -> EngFormatter:
+    return EngFormatter("B") if outcome.in_bytes else EngFormatter(sep="")
 
 
-def _over_time(comparison: Comparison) -> Figure:
-    panels = len(comparison.capacities)
-    figure = figures.new_figure(9, 2.2 + 2.2 * panels)
-    for column, (axes,) in enumerate(
-        figure.subplots(panels, sharex=True, squeeze=False)
+def _two_or_five(size: float, outcome: Comparison | Sizing) -> str:
+    """Few enough of a logarithmic axis's minor ticks to have room for labels."""
+    return _size_formatter(outcome)(size) if f"{size:e}"[0] in "25" else ""
+
+
+def _mark_answer(axes: Axes, outcome: Comparison | Sizing, sizes: list[int]) -> None:
+    note: dict[str, Any] = {"textcoords": "offset points", "size": 9, "color": "0.25"}
+    if isinstance(outcome, Sizing):
+        axes.axhline(outcome.target, **_GUIDE)
+        place = (0, outcome.target)
+        axes.annotate("target", place, (4, 3), axes.get_yaxis_transform(), **note)
+    elif (
+        (bend := outcome.bend)
+        and bend.is_knee
+        and sizes[0] <= bend.capacity <= sizes[-1]
     ):
-        for name, style in _styles(comparison).items():
+        axes.axvline(bend.capacity, **_GUIDE)
+        label = f"knee: {show_size(bend.capacity, outcome.in_bytes)}"
+        axes.annotate(
+            label, (bend.capacity, 0), (4, 6), axes.get_xaxis_transform(), **note
+        )
+
+
+def against_ttl(comparison: Comparison, *, by_size: bool) -> Figure:
+    """A panel for each of the user's sizes, or one where each ttl has its own."""
+    ttls = list(comparison.unlimited)
+    starts = range(0, len(comparison.capacities), len(ttls))
+    figure = figures.new_figure(9, 2.2 + 2.2 * len(starts))
+    panels = figure.subplots(len(starts), sharex=True, squeeze=False)[:, 0]
+    for start, axes in zip(starts, panels, strict=True):
+        for name, style in _styles(comparison.rows).items():
+            results = comparison.rows[name][start : start + len(ttls)]
+            axes.plot([r.hit_ratio for r in results], marker="o", markersize=4, **style)
+        ceilings = [result.hit_ratio for result in comparison.unlimited.values()]
+        axes.plot(ceilings, linestyle=":", label="no size limit", **_GUIDE)
+        if by_size:
+            axes.set_title(_size_title(comparison, start), loc="left", size=10)
+        _label_ratios(axes, "hit ratio")
+    labels = [
+        show_duration(ttl) + ("" if by_size else f"\n{_size_title(comparison, column)}")
+        for column, ttl in enumerate(ttls)
+    ]
+    axes.set_xticks(range(len(ttls)), labels)
+    axes.set_xlabel("ttl")
+    return figure
+
+
+def over_time(comparison: Comparison) -> Figure:
+    count = len(comparison.capacities)
+    figure = figures.new_figure(9, 2.2 + 2.2 * count)
+    for column, (axes,) in enumerate(
+        figure.subplots(count, sharex=True, squeeze=False)
+    ):
+        for name, style in _styles(comparison.rows).items():
             ends, ratios = zip(*comparison.rows[name][column].over_time, strict=True)
             marker = "o" if len(ends) == 1 else None
             axes.plot(ends, ratios, linewidth=1.3, marker=marker, **style)
-        axes.set_title(
-            f"{comparison.capacities[column]:,} entries", loc="left", size=10
-        )
-        axes.set_ylabel("hit ratio in each window")
-        axes.yaxis.set_major_formatter(_percent)
+        ttl = comparison.lru[column].ttl
+        lifetime = "" if ttl is None else f", ttl {show_duration(ttl)}"
+        axes.set_title(_size_title(comparison, column) + lifetime, loc="left", size=10)
+        _label_ratios(axes, "hit ratio in each window")
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     axes.set_xlabel("requests")
     return figure
+
+
+def _size_title(comparison: Comparison, column: int) -> str:
+    size = show_size(comparison.capacities[column], comparison.in_bytes)
+    return size if comparison.in_bytes else f"{size} entries"

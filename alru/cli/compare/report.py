@@ -1,12 +1,9 @@
-"""Prints a comparison, for people or for programs."""
+"""Prints an outcome's tables, for people."""
 
 from __future__ import annotations
 
-import csv
-import json
-import sys
-import textwrap
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 from rich import box
 from rich.console import Console
@@ -14,29 +11,17 @@ from rich.table import Table
 from rich.text import Text
 
 from alru.cli import printable
-from alru.cli.compare.comparison import AUTO_MARGIN, SIZE_MARGIN, Comparison
+from alru.cli.compare.comparison import Comparison, Sizing
+from alru.cli.compare.quantities import show_duration, show_size
 from alru.simulation import Result, Summary
 from alru.simulation.replay import BELADY
 from alru.simulation.sweeps import BEST_BETA
 from alru.simulation.traces.reading import counted
 
-_FIELDS = ("policy", "capacity", "requests", "hits", "hit_ratio")
-_COLUMN_WIDTH = 15  # as in "100.00% +10.0%", and a gap
+_COLUMN_WIDTH = 13  # as in "44.56% +10.0%"
+_UNLIMITED = "no size limit"
 
-
-def _records(comparison: Comparison) -> list[dict[str, object]]:
-    results = comparison.results()
-    return [{name: getattr(result, name) for name in _FIELDS} for result in results]
-
-
-def print_json(comparison: Comparison) -> None:
-    print(json.dumps(_records(comparison), indent=2))
-
-
-def print_csv(comparison: Comparison) -> None:
-    writer = csv.DictWriter(sys.stdout, _FIELDS, lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(_records(comparison))
+_Cell = Callable[[Result], Text]
 
 
 def say(console: Console, line: str = "", style: str = "") -> None:
@@ -55,88 +40,151 @@ def describe(summary: Summary) -> str:
     )
 
 
-def print_report(console: Console, comparison: Comparison) -> None:
+def percent(share: float) -> str:
+    return f"{100 * share:.10g}%"
+
+
+def print_tables(console: Console, outcome: Comparison | Sizing) -> None:
     say(console)
-    say(console, "Hit ratio at each size, and the share of LRU's misses saved:")
-    columns = range(len(comparison.capacities))
-    label_width = max(len(name) for name in [*comparison.rows, "belady (bound)"])
-    fitting = max((console.width - label_width) // (_COLUMN_WIDTH + 1), 1)
-    tables = -(-len(columns) // fitting)
-    for part in range(tables):
+    if isinstance(outcome, Sizing):
+        say(console, f"The least size that hits {percent(outcome.target)} of requests:")
         say(console)
-        start, stop = (len(columns) * edge // tables for edge in (part, part + 1))
-        table = _table(comparison, columns[start:stop])
-        width = label_width + (stop - start) * (_COLUMN_WIDTH + 8)
-        console.print(table, width=max(width, console.width), crop=False)
-    say(console)
-    _print_advice(console, comparison)
+        _print_whole(console, _sizing_table(outcome))
+        return
+    terms = "size and ttl" if outcome.unlimited else "size"
+    say(console, f"Hit ratio at each {terms}, and the share of LRU's misses saved:")
+    _print_in_parts(console, outcome, partial(_hit_cell, outcome))
+    if outcome.in_bytes:
+        say(console)
+        say(console, "Byte hit ratio, and the share of LRU's missed bytes saved:")
+        _print_in_parts(console, outcome, partial(_byte_cell, outcome))
 
 
-def _table(comparison: Comparison, columns: range) -> Table:
-    table = Table(
+def _new_table() -> Table:
+    return Table(
         box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1), pad_edge=False
     )
-    table.add_column("size\nshare of keys", no_wrap=True)
+
+
+def _width(console: Console, table: Table) -> int:
+    return console.measure(table, options=console.options.update_width(10**6)).maximum
+
+
+def _print_whole(console: Console, table: Table) -> None:
+    """A narrow terminal may wrap the lines, but no figure is cut."""
+    console.print(table, width=max(_width(console, table), console.width), crop=False)
+
+
+def _label(name: str) -> Text:
+    return Text(f"{name} (bound)" if name == BELADY else name)
+
+
+def _print_in_parts(console: Console, comparison: Comparison, cell: _Cell) -> None:
+    """In as few tables as fit the terminal's width."""
+    columns = range(len(comparison.capacities))
+
+    def split(parts: int) -> Iterator[Table]:
+        for part in range(parts):
+            start, stop = (len(columns) * edge // parts for edge in (part, part + 1))
+            yield _table(comparison, columns[start:stop], cell)
+
+    parts = max(len(columns) * _COLUMN_WIDTH // console.width, 1)
+    while parts < len(columns) and any(
+        _width(console, table) > console.width for table in split(parts)
+    ):
+        parts += 1
+    for table in split(min(parts, len(columns))):
+        say(console)
+        _print_whole(console, table)
+
+
+def _table(comparison: Comparison, columns: range, cell: _Cell) -> Table:
+    table = _new_table()
+    whole = "bytes" if comparison.in_bytes else "keys"
+    ttl = "ttl\n" if comparison.unlimited else ""
+    table.add_column(f"{ttl}size\nshare of {whole}", no_wrap=True)
     for column in columns:
-        capacity = comparison.capacities[column]
-        share = capacity / comparison.summary.distinct
-        heading = f"{capacity:,}\n{float(f'{100 * share:.2g}'):,g}%"
-        table.add_column(heading, justify="right", no_wrap=True)
+        table.add_column(_heading(comparison, column), justify="right", no_wrap=True)
     for name, row in {"lru": comparison.lru, **comparison.rows}.items():
-        label = f"{name} (bound)" if name == BELADY else name
-        table.add_row(Text(label), *(_cell(comparison, row[i], i) for i in columns))
+        table.add_row(_label(name), *(cell(row[column]) for column in columns))
         if name == BEST_BETA:
-            betas = (row[i].policy.partition("=")[2] for i in columns)
+            betas = (row[column].policy.partition("=")[2] for column in columns)
             table.add_row("  best beta", *betas, style="dim")
+    if comparison.unlimited:
+        ttls = (comparison.lru[column].ttl or 0 for column in columns)
+        table.add_row(_UNLIMITED, *(cell(comparison.unlimited[ttl]) for ttl in ttls))
     return table
 
 
-def _cell(comparison: Comparison, result: Result, column: int) -> Text:
-    most = max(
-        each.hits for each in [comparison.lru[column], *comparison.contenders(column)]
+def _heading(comparison: Comparison, column: int) -> str:
+    capacity, ttl = comparison.capacities[column], comparison.lru[column].ttl
+    share = capacity / (comparison.all_bytes or comparison.summary.distinct)
+    bend = comparison.bend
+    is_knee = column == comparison.bend_column and bend and bend.is_knee
+    return (
+        ("" if ttl is None else f"{show_duration(ttl)}\n")
+        + ("knee: " if is_knee else "")
+        + show_size(capacity, comparison.in_bytes)
+        + f"\n{float(f'{100 * share:.2g}'):,g}%"
     )
-    is_best = result.hits == most and result.policy != BELADY
-    saved = comparison.misses_saved(result)
-    change = "" if result.policy == "lru" else f"{saved:+.{1 if saved > -1 else 0}%}"
+
+
+def _hit_cell(comparison: Comparison, result: Result) -> Text:
+    if result.policy == "lru" and result in comparison.unlimited.values():
+        return _cell(result.hit_ratio, None, is_best=False)
+    column = comparison.column_of(result)
+    rivals = [comparison.lru[column], *comparison.contenders(column)]
+    is_best = result.policy != BELADY and result.hits == max(r.hits for r in rivals)
+    saved = None if result.policy == "lru" else comparison.misses_saved(result)
+    return _cell(result.hit_ratio, saved, is_best=is_best)
+
+
+def _byte_cell(comparison: Comparison, result: Result) -> Text:
+    if result.policy == "lru" and result in comparison.unlimited.values():
+        return _cell(result.byte_hit_ratio, None, is_best=False)
+    column = comparison.column_of(result)
+    lru = comparison.lru[column]
+    most = max(rival.hit_bytes for rival in [lru, *comparison.contenders(column)])
+    saved = (result.hit_bytes - lru.hit_bytes) / max(lru.bytes - lru.hit_bytes, 1)
+    return _cell(
+        result.byte_hit_ratio,
+        None if result.policy == "lru" else saved,
+        is_best=result.hit_bytes == most,
+    )
+
+
+def _cell(ratio: float, saved: float | None, *, is_best: bool) -> Text:
+    change, colour = "", ""
+    if saved is not None:
+        change = f"{saved:+.{1 if saved > -1 else 0}%}"
+        colour = "green" if saved > 0 else "red" if saved < 0 else ""
     return Text.assemble(
-        (f"{result.hit_ratio:.2%}", "bold" if is_best else ""),
-        (f" {change:>6}", "green" if saved > 0 else "red" if saved < 0 else ""),
+        (f"{ratio:.2%}", "bold" if is_best else ""), (f" {change:>6}", colour)
     )
 
 
-def _print_advice(console: Console, comparison: Comparison) -> None:
-    def explain(sentences: str) -> None:
-        for line in textwrap.wrap(sentences, min(console.width, 88)):
-            say(console, line)
-
-    choice = comparison.recommendation()
-    if comparison.summary.distinct == comparison.summary.requests:
-        return explain(
-            "No key is requested twice, so no cache can help. Is the key right?"
-        )
-    if not choice.hits:
-        return explain(
-            "None of these policies hits at these sizes. Try a larger --size."
-        )
-    explain(" ".join(_reasons(comparison, choice)))
-    say(console)
-    line = f'cache = alru.Cache({choice.capacity}, policy="{choice.policy}")'
-    say(console, line, "bold")
-    line = f'@alru.lru_cache(maxsize={choice.capacity}, policy="{choice.policy}")'
-    say(console, f"# or, on a function: {line}")
-
-
-def _reasons(comparison: Comparison, choice: Result) -> Iterator[str]:
-    yield f"Recommended: {choice.policy} at a size of {choice.capacity:,}."
-    saved = comparison.misses_saved(choice)
-    against = f", with {saved:.1%} fewer misses than LRU" if saved >= 0.0005 else ""
-    yield f"It hits {choice.hit_ratio:.1%} of requests{against}."
-    rivals = comparison.contenders(comparison.capacities.index(choice.capacity))
-    if any(rival.hits > choice.hits for rival in rivals):
-        yield f"It tunes itself, and no other saves {AUTO_MARGIN:.0%} of its misses."
-    summary = comparison.summary
-    ceiling = 1 - summary.distinct / summary.requests
-    if choice.capacity != comparison.capacities[-1]:
-        yield f"No larger size here saves {SIZE_MARGIN:.0%} of its misses."
-    elif choice.requests == summary.requests and ceiling > choice.hit_ratio + 0.01:
-        yield f"A cache of all {summary.distinct:,} keys would hit {ceiling:.1%}."
+def _sizing_table(sizing: Sizing) -> Table:
+    table = _new_table()
+    table.add_column("policy", no_wrap=True)
+    expires = sizing.lru[0].ttl is not None
+    headings = ["ttl"] * expires + ["size", "against LRU", "hit ratio"]
+    for heading in headings + ["byte hit ratio"] * sizing.in_bytes:
+        table.add_column(heading, justify="right", no_wrap=True)
+    for column, lru in enumerate(sizing.lru):
+        for name, row in {"lru": sizing.lru, **sizing.rows}.items():
+            result = row[column]
+            cells = [show_duration(result.ttl)] if result.ttl else []
+            if sizing.reaches(result):
+                is_comparable = name != "lru" and sizing.reaches(lru)
+                cells += [
+                    show_size(result.capacity, sizing.in_bytes),
+                    f"{result.capacity / lru.capacity - 1:+.1%}"
+                    if is_comparable
+                    else "",
+                    f"{result.hit_ratio:.2%}",
+                ]
+            else:
+                cells += ["none", "", f"at most {result.hit_ratio:.2%}"]
+            cells += [f"{result.byte_hit_ratio:.2%}"] * sizing.in_bytes
+            table.add_row(_label(result.policy), *cells)
+    return table

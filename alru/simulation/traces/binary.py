@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from alru._mapping import recording
 from alru.simulation.keys import Keys
-from alru.simulation.traces.reading import Reading, TraceError, counted
+from alru.simulation.traces.reading import Batch, Reading, TraceError, counted
 from alru.simulation.traces.source import BLOCK, Source
 from alru.simulation.traces.words import keys_of
 
@@ -33,15 +33,21 @@ def _records(source: Source, record: np.dtype[Any]) -> Iterator[NDArray[Any]]:
         yield np.frombuffer(data, record)
 
 
-def read_integers(layout: str, source: Source, reading: Reading) -> Iterator[Keys]:
-    return (words.astype(np.int64) for words in _records(source, np.dtype(layout)))
+def read_integers(layout: str, source: Source, reading: Reading) -> Iterator[Batch]:
+    for words in _records(source, np.dtype(layout)):
+        yield Batch(words.astype(np.int64))
 
 
-def read_oracle_general(source: Source, reading: Reading) -> Iterator[Keys]:
-    return (block["key"].astype(np.int64) for block in _records(source, ORACLE_GENERAL))
+def read_oracle_general(source: Source, reading: Reading) -> Iterator[Batch]:
+    for block in _records(source, ORACLE_GENERAL):
+        yield Batch(
+            block["key"].astype(np.int64),
+            block["size"].astype(np.float64) if reading.options.sizes else None,
+            block["time"].astype(np.float64) if reading.options.times else None,
+        )
 
 
-def read_recording(source: Source, reading: Reading) -> Iterator[Keys]:
+def read_recording(source: Source, reading: Reading) -> Iterator[Batch]:
     header = source.read(recording.HEADER.size)
     if not header.startswith(recording.MAGIC):
         raise TraceError("byte 0: not a recording made by alru.record")
@@ -56,7 +62,7 @@ def read_recording(source: Source, reading: Reading) -> Iterator[Keys]:
     return read_integers("<i8", source, reading)
 
 
-def read_npy(source: Source, reading: Reading) -> Iterator[Keys]:
+def read_npy(source: Source, reading: Reading) -> Iterator[Batch]:
     """Streams the array, which `numpy.load` would not, and never unpickles."""
     shape, dtype = _npy_header(source)
     if len(shape) != 1 and shape[1:] != (1,):
@@ -70,7 +76,8 @@ def read_npy(source: Source, reading: Reading) -> Iterator[Keys]:
         count += len(block)
         if count > shape[0]:
             raise TraceError(f"there is more after the array's {shape[0]:,} keys")
-        yield block.astype(np.int64) if dtype.kind in "iu" else _string_keys(block)
+        is_integer = dtype.kind in "iu"
+        yield Batch(block.astype(np.int64) if is_integer else _string_keys(block))
     if count != shape[0]:
         raise TraceError(
             f"byte {source.offset:,}: truncated;"

@@ -10,25 +10,39 @@ from itertools import dropwhile
 from numpy.lib.format import MAGIC_PREFIX
 
 from alru._mapping import recording
-from alru.simulation.keys import Keys
-from alru.simulation.traces import binary, lines, tables
-from alru.simulation.traces.reading import Reading, TraceError
+from alru.simulation.traces import (
+    binary,
+    lines,
+    logs,
+    objects,
+    parquet,
+    servers,
+    tables,
+    w3c,
+)
+from alru.simulation.traces.reading import Batch, Options, Reading, TraceError
 from alru.simulation.traces.source import Source
-from alru.simulation.traces.text import Text, is_text
+from alru.simulation.traces.text import MAX_TITLE, Text, is_text
 
-TEXT_READERS: dict[str, Callable[[Text, Reading], Iterator[Keys]]] = {
+LOGS: dict[str, logs.Log] = {
+    "access-log": servers.ACCESS_LOG,
+    "redis": servers.REDIS,
+    "squid": servers.SQUID,
+    "youtube": servers.YOUTUBE,
+    "twitter": servers.TWITTER,
+}
+TEXT_READERS: dict[str, Callable[[Text, Reading], Iterator[Batch]]] = {
     "lines": lines.read_lines,
     "csv": tables.read_table,
     "tsv": partial(tables.read_table, delimiter="\t"),
-    "jsonl": lines.read_jsonl,
-    "access-log": lines.ACCESS_LOG,
-    "squid": lines.SQUID,
-    "youtube": lines.YOUTUBE,
-    "twitter": lines.TWITTER,
+    "jsonl": objects.read_jsonl,
+    "w3c": w3c.read_w3c,
+    **LOGS,
     "arc": lines.read_arc,
     "lirs": lines.read_lirs,
 }
-BINARY_READERS: dict[str, Callable[[Source, Reading], Iterator[Keys]]] = {
+BINARY_READERS: dict[str, Callable[[Source, Reading], Iterator[Batch]]] = {
+    "parquet": parquet.read_parquet,
     "oracleGeneral": binary.read_oracle_general,
     "int32be": partial(binary.read_integers, ">i4"),
     "int32le": partial(binary.read_integers, "<i4"),
@@ -37,11 +51,15 @@ BINARY_READERS: dict[str, Callable[[Source, Reading], Iterator[Keys]]] = {
     "npy": binary.read_npy,
     "recording": binary.read_recording,
 }
-FORMATS = (*TEXT_READERS, *BINARY_READERS)
+JSON = "json"  # text, but not in lines
+PATTERN = "pattern"  # chosen by giving one
+FORMATS = (*TEXT_READERS, JSON, *BINARY_READERS)
 
+_WITH_COLUMNS = {"csv", "tsv", "jsonl", JSON, "parquet", "w3c", PATTERN, *LOGS}
 _ALIASES = {
-    "apache": "access-log",
-    "nginx": "access-log",
+    **dict.fromkeys(("apache", "nginx", "haproxy", "envoy"), "access-log"),
+    **dict.fromkeys(("elb", "alb", "s3"), "access-log"),
+    **dict.fromkeys(("iis", "cloudfront"), "w3c"),
     "lis": "arc",
     "ndjson": "jsonl",
     "text": "lines",
@@ -49,7 +67,11 @@ _ALIASES = {
 }
 _BY_SUFFIX = {"lis": "arc", "jsonl": "jsonl", "ndjson": "jsonl"}
 _JSON_OBJECT = re.compile(r'\{\s*"')
-_JSON_DOCUMENT = re.compile(r'\[\s*\{|\{\s*"')  # read as jsonl, to be refused there
+# An array of objects, a value spread over lines, or an array that is the whole file.
+_JSON_DOCUMENT = re.compile(
+    r'\s*(?:\[\s*\{\s*"|\{[ \t]*\n\s*"|\[[ \t]*\n\s*["0-9-]'
+    r'|\[(?:"[^"\n]*"|-?[0-9]+),[^\n]*\s*\Z)'
+)
 _HEAD = 3 << 19  # whole records of every binary format
 
 
@@ -58,6 +80,25 @@ def format_named(name: str) -> str:
     if name.lower() not in spellings:
         raise ValueError(f"unknown format {name!r}; known: {', '.join(FORMATS)}")
     return spellings[name.lower()]
+
+
+def check_options(format: str, options: Options) -> None:
+    """Refuse what the format cannot honour, where it would pass unnoticed."""
+    if options.delimiter and format not in ("csv", "tsv"):
+        raise TraceError(f"--delimiter is for csv and tsv, not {format}")
+    if format in _WITH_COLUMNS:
+        return
+    for flag, value in (("key", options.key), ("where", options.where or None)):
+        if value is not None:
+            raise TraceError(f"--{flag} is for tables, JSON and logs, not {format}")
+    if options.method:
+        raise TraceError(f"--method is for servers' logs, not {format}")
+    for what, is_wanted in (("size", options.sizes), ("time", options.times)):
+        if is_wanted and format != "oracleGeneral":
+            raise TraceError(
+                f"the format {format} has no {what}s;"
+                f" give a server's log, or a table with a column named {what}"
+            )
 
 
 def _suffixes(name: str) -> list[str]:
@@ -69,6 +110,8 @@ def detect_binary(source: Source, name: str) -> str | None:
     head = source.peek(_HEAD)
     if head.startswith(recording.MAGIC):
         return "recording"
+    if head.startswith(parquet.MAGIC):
+        return "parquet"
     if head.startswith(MAGIC_PREFIX) or name.endswith(".npy"):
         return "npy"
     if is_text(head[:65536]):
@@ -86,29 +129,41 @@ def detect_binary(source: Source, name: str) -> str | None:
     )
 
 
-def detect_text(text: Text, name: str, reading: Reading) -> str:
+def is_json_document(head: str) -> bool:
+    return bool(_JSON_DOCUMENT.match(head))
+
+
+def detect_text(text: Text, name: str, options: Options) -> str:
     sample = [line for _, line in text.sample]
     suffixes = _suffixes(name)
 
     def mostly(is_record: Callable[[str], object]) -> bool:
         return sum(bool(is_record(line)) for line in sample) >= max(len(sample) / 2, 1)
 
-    if mostly(_JSON_OBJECT.match) or _JSON_DOCUMENT.match("".join(sample[:2])):
+    if options.delimiter:
+        return "tsv" if options.delimiter == "\t" else "csv"
+    if mostly(_JSON_OBJECT.match) or _JSON_OBJECT.match("".join(sample[:1])):
         return "jsonl"
-    if reading.key is None:
-        for format, reader in TEXT_READERS.items():
-            if isinstance(reader, lines.Log) and mostly(reader.pattern.fullmatch):
-                return format
+    if any(map(w3c.FIELDS.match, sample[: MAX_TITLE + 1])):
+        return "w3c"
+    for format, log in LOGS.items():
+        # Any other --key reads the log as a table.
+        is_eligible = options.key is None or log.has_fields(options.key)
+        if is_eligible and mostly(log.matcher(text)):
+            # A table may have a request line in one of its cells.
+            if log is servers.ACCESS_LOG and tables.is_headed(text, options):
+                break
+            return format
     for suffix in suffixes:
         if suffix in _BY_SUFFIX:
             return _BY_SUFFIX[suffix]
     untitled = list(dropwhile(lines.is_prose, sample))
     if len(untitled) < len(sample) / 2:
         untitled = sample
-    if reading.key is None and _numbers_its_lines(untitled):
+    if options.key is None and _numbers_its_lines(untitled):
         return "arc"
-    delimiter = tables.find_delimiter(text, reading)
-    if delimiter or reading.key is not None or {"csv", "tsv"} & set(suffixes):
+    delimiter = tables.find_delimiter(text, options)
+    if delimiter or options.key is not None or {"csv", "tsv"} & set(suffixes):
         is_tabbed = delimiter == "\t" or (not delimiter and "tsv" in suffixes)
         return "tsv" if is_tabbed else "csv"
     is_lirs = "*" in sample or {"trace", "trc"} & set(suffixes)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import codecs
 import io
 import re
-from collections.abc import Iterator
-from itertools import chain
+from collections.abc import Iterator, Sequence
+from itertools import chain, compress
 from typing import Any, NamedTuple
 
 from alru.simulation.traces.reading import Reading, TraceError, excerpt, malformed
@@ -24,13 +24,15 @@ _MARKS = {  # UTF-32's little-endian mark starts with UTF-16's, so it goes first
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_ZERO_BYTE = "a zero byte: the file is damaged, or not text"
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 
 class Block(NamedTuple):
-    """Whole lines, each ending in a line feed, and the number of the first."""
+    """Whole lines, each ending in a line feed, and the first's and last's numbers."""
 
     first: int
+    last: int
     text: str
 
     def lines(self) -> Iterator[tuple[int, str]]:
@@ -38,6 +40,14 @@ class Block(NamedTuple):
         for number, line in enumerate(self.text.split("\n"), self.first):
             if line := line.strip(PADDING):
                 yield number, line
+
+    def numbered(self) -> tuple[Sequence[int], list[str]]:
+        """The same as numbers and lines apart, which is faster."""
+        lines = [line.strip(PADDING) for line in self.text.split("\n")[:-1]]
+        numbers = range(self.first, self.last + 1)
+        if all(lines):
+            return numbers, lines
+        return list(compress(numbers, lines)), list(filter(None, lines))
 
 
 def wide_encoding(head: bytes) -> str | None:
@@ -86,74 +96,111 @@ class _Utf8OrLegacy(codecs.BufferedIncrementalDecoder):
         return data.decode("cp1252", "surrogateescape"), len(data)
 
 
+class Characters:
+    """A trace's text, in `pieces` of any length. `head` is its start."""
+
+    def __init__(self, source: Source, reading: Reading) -> None:
+        self.source = source
+        self.line = 1  # on which the latest piece ends
+        self._encoding = reading.options.encoding or wide_encoding(source.peek(4096))
+        self._decoder = (
+            codecs.getincrementaldecoder(self._encoding)()
+            if self._encoding
+            else _Utf8OrLegacy(reading.notes)
+        )
+        pieces = self._decode(reading)
+        self.head = next(pieces)
+        self.pieces = chain([self.head], pieces)
+
+    @property
+    def is_guessed(self) -> bool:
+        """Whether the text is in some code page, which may not be the one assumed."""
+        decoder = self._decoder
+        return isinstance(decoder, _Utf8OrLegacy) and decoder.encoding == "cp1252"
+
+    def _decode(self, reading: Reading) -> Iterator[str]:
+        """Refuses a small file that expands into endless blank or skipped lines."""
+        decoder = io.IncrementalNewlineDecoder(self._decoder, translate=True)
+        barren, is_last = 0, False
+        while not is_last:
+            if barren > MAX_BARREN:
+                reading.check_bad()
+                raise malformed(self.line, f"no request in {MAX_BARREN:,} characters")
+            data = self.source.read()
+            is_last = not data
+            try:
+                text = decoder.decode(data, final=is_last)
+            except UnicodeError as error:
+                raise _undecodable(error, self._encoding, self.line) from None
+            if not self.source.peek(1):
+                text = text.removesuffix("\x1a")  # DOS ends files so
+            self.line += text.count("\n")
+            progress = reading.requests + reading.unwanted
+            yield text.replace("\ufeff", "")  # `cat` leaves marks in the middle too
+            is_barren = progress == reading.requests + reading.unwanted
+            barren = barren + len(text) if is_barren else 0
+
+
 class Text:
     """A trace's lines. `sample` has the first ones, to detect its layout from."""
 
-    def __init__(self, source: Source, encoding: str | None, reading: Reading) -> None:
-        encoding = encoding or wide_encoding(source.peek(4096))
-        self._blocks = _fruitful(_decode(source, encoding, reading), reading)
+    def __init__(self, characters: Characters, reading: Reading) -> None:
+        self.characters = characters
+        self._reading = reading
+        self._blocks = _whole_lines(characters)
         self._sampled: list[Block] = []
         sample: list[tuple[int, str]] = []
         for block in self._blocks:
             self._sampled.append(block)
             lines = enumerate(block.text.split("\n"), block.first)
             sample += (pair for pair in lines if pair[1].strip(PADDING))
-            if len(sample) >= SAMPLE_LINES or (sample and source.offset > MAX_LINE):
+            is_far = characters.source.offset > MAX_LINE
+            if len(sample) >= SAMPLE_LINES or (sample and is_far):
                 break
         self.untrimmed_sample = sample[:SAMPLE_LINES]
         self.sample = [(n, line.strip(PADDING)) for n, line in self.untrimmed_sample]
         self.last_line = 0  # of the block that was handed out last
 
-    def blocks(self, start: int = 1) -> Iterator[Block]:
-        """The text from line `start` on. It can be read once."""
-        for first, text in chain(self._sampled, self._blocks):
-            self.last_line = first + text.count("\n") - 1
+    def blocks(self, start: int = 1, *, is_log: bool = False) -> Iterator[Block]:
+        """The text from line `start` on. It can be read once.
+
+        A crash leaves zero bytes in a log, so there they only make a bad line.
+        """
+        for block in chain(self._sampled, self._blocks):
+            if "\0" in block.text:
+                block = self._mended(block, is_log)
+            first, self.last_line, text = block
             if first >= start:
-                yield Block(first, text)
+                yield block
             elif rest := text.split("\n", start - first)[-1]:
-                yield Block(start, rest)
+                yield Block(start, block.last, rest)
+
+    def _mended(self, block: Block, is_log: bool) -> Block:
+        lines = block.text.split("\n")
+        for place, line in enumerate(lines):
+            if "\0" in line:
+                if not is_log:
+                    raise malformed(block.first + place, _ZERO_BYTE)
+                self._reading.records += 1
+                self._reading.skip_bad(block.first + place, _ZERO_BYTE)
+                lines[place] = ""
+        return Block(block.first, block.last, "\n".join(lines))
 
     def title_note(self, line: int) -> str:
         return f"skipped the title above line {line}: {excerpt(self.sample[0][1])}"
 
 
-def _decode(source: Source, encoding: str | None, reading: Reading) -> Iterator[Block]:
-    decoder = io.IncrementalNewlineDecoder(
-        codecs.getincrementaldecoder(encoding)()
-        if encoding
-        else _Utf8OrLegacy(reading.notes),
-        translate=True,
-    )
-    line, unfinished, is_last = 1, "", False
-    while not is_last:
-        data = source.read()
-        is_last = not data
-        try:
-            text = unfinished + decoder.decode(data, final=is_last)
-        except UnicodeError as error:
-            raise _undecodable(error, encoding, line) from None
-        if is_last:
-            text = text.removesuffix("\x1a") + "\n"  # DOS ends files so
+def _whole_lines(characters: Characters) -> Iterator[Block]:
+    line, unfinished = 1, ""
+    for piece in characters.pieces:
+        text = unfinished + piece
         whole, newline, unfinished = text.rpartition("\n")
         if max(text.find("\n"), len(unfinished)) > MAX_LINE:
             raise malformed(line, f"longer than {MAX_LINE:,} characters")
-        if "\0" in text:
-            line += text.count("\n", 0, text.index("\0"))
-            raise malformed(line, "a zero byte: the file is damaged, or not text")
-        if newline:  # files joined by `cat` have marks in the middle too
-            yield Block(line, whole.replace("\ufeff", "") + newline)
-            line += whole.count("\n") + 1
-
-
-def _fruitful(blocks: Iterator[Block], reading: Reading) -> Iterator[Block]:
-    """Refuse a small file that expands into endless blank or skipped lines."""
-    barren = 0
-    for block in blocks:
-        requests = reading.requests
-        if barren > MAX_BARREN:
-            raise malformed(block.first, f"no request in {MAX_BARREN:,} characters")
-        yield block
-        barren = barren + len(block.text) if reading.requests == requests else 0
+        if newline:
+            yield Block(line, characters.line - 1, whole + newline)
+            line = characters.line
+    yield Block(line, line, unfinished + "\n")
 
 
 def _undecodable(error: UnicodeError, encoding: str | None, line: int) -> TraceError:

@@ -7,15 +7,12 @@ from collections.abc import Sequence
 from hashlib import blake2b
 
 import numpy as np
+from numpy.typing import NDArray
 
 from alru.simulation.keys import Keys
 
 # Only as Python would print it: 007 and 7 are two keys.
 INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
-
-# The names of a column or a field that can only be the key. "id" is not among them,
-# since it often numbers the rows.
-KEY_NAMES = ("key", "cachekey", "objid", "objectid", "lbn", "url", "uri", "requesturi")
 
 _EMPTY_DIGEST = blake2b(digest_size=8)
 _LEADING_ZERO = re.compile(r"\n0[0-9]")
@@ -39,43 +36,43 @@ def keys_of(words: Sequence[str]) -> Keys:
         keys = plain_integers("\n".join(words))
         if keys is not None:
             return keys
-    return np.frombuffer(b"".join(map(_key_bytes, words)), "<i8").astype(np.int64)
+    known = dict.fromkeys(words, b"")
+    for word in known:
+        if word[:1] in "-0123456789" and (number := _integer(word)) is not None:
+            known[word] = number.to_bytes(8, "little", signed=True)
+        else:
+            digest = _EMPTY_DIGEST.copy()  # much faster than making one
+            digest.update(word.encode("utf-8", "surrogatepass"))
+            known[word] = digest.digest()
+    packed = b"".join(map(known.__getitem__, words))
+    return np.frombuffer(packed, "<i8").astype(np.int64)
 
 
-def _key_bytes(word: str) -> bytes:
-    if word < ":" and INTEGER.fullmatch(word):  # most words sort after the digits
-        number = int(word)
-        if -(2**63) <= number < 2**63:
-            return number.to_bytes(8, "little", signed=True)
-    digest = _EMPTY_DIGEST.copy()  # much faster than making one
-    digest.update(word.encode("utf-8", "surrogatepass"))
-    return digest.digest()
-
-
-def folded(name: str) -> str:
-    """A name without its case, spaces and punctuation."""
-    return re.sub(r"[\s_-]", "", name).casefold()
-
-
-def named(names: Sequence[str], wanted: str) -> list[int]:
-    """Where a name is: exactly, or failing that in another spelling."""
-    exact = [i for i, name in enumerate(names) if name == wanted]
-    return exact or [
-        i for i, name in enumerate(names) if folded(name) == folded(wanted)
-    ]
-
-
-def likely_keys(names: Sequence[str]) -> list[int]:
-    """Where the names are that mean a key. "key" itself beats the others."""
-    known = [i for i, name in enumerate(names) if folded(name) in KEY_NAMES]
-    return named(names, "key") or known
-
-
-def heading_place(column: Sequence[str]) -> int | None:
-    """Where a lone column has a name such as "key", with only a title above it."""
-    for place, word in enumerate(column):
-        if likely_keys([word]):
-            return place
-        if " " not in word or word in column[place + 1 :]:
-            break
+def _integer(word: str) -> int | None:
+    if INTEGER.fullmatch(word) and -(2**63) <= (number := int(word)) < 2**63:
+        return number
     return None
+
+
+def joined(parts: Sequence[tuple[Keys, NDArray[np.bool_]]]) -> Keys:
+    """One key from several columns' keys, each with a mask of where it is not empty.
+
+    An empty part changes nothing, so a URL with no host is the key that it is alone.
+    """
+    keys = parts[0][0].view(np.uint64)
+    for position, (part, is_filled) in enumerate(parts[1:], 1):
+        if not is_filled.any():
+            continue
+        mixed = _scrambled(_scrambled(keys) + np.uint64(position)) ^ part.view(
+            np.uint64
+        )
+        keys = np.where(is_filled, mixed, keys)
+    return keys.view(np.int64)
+
+
+def _scrambled(numbers: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """SplitMix64's mixing function, which maps no two numbers to one."""
+    numbers = numbers + np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        numbers = (numbers ^ (numbers >> np.uint64(shift))) * np.uint64(factor)
+    return numbers ^ (numbers >> np.uint64(31))

@@ -9,7 +9,7 @@
  * even once its batches have made it small. */
 enum {
     SMALL_CACHE = 1024,
-    TIDY_BATCH = 64
+    TIDY_BATCH = 16
 };
 
 /* Makes the arrays that run beside the slab as long as it, with room for a lifetime. */

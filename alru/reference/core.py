@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 # A tidy drops all that has expired in a small cache, and a batch in a larger one, even
 # once its batches have made it small.
 SMALL_CACHE = 1024
-TIDY_BATCH = 64
+TIDY_BATCH = 16
 
 
 class Core:

@@ -12,7 +12,7 @@ from bench.timing import describe_machine, print_table
 
 SIZE = 1_000_000
 LIFETIME = 100
-REQUESTS = 25_000  # enough to see every expired entry go
+REQUESTS = 70_000  # enough to see every expired entry go
 
 HEADER = ("Slowest request, as 1,000,000 entries expire", "ms")
 

@@ -7,7 +7,7 @@ import pytest
 from backends import BACKENDS, assert_intact, weighted_policies
 from conftest import Clock
 
-SMALL, BATCH, LARGE = 1024, 64, 2000
+SMALL, BATCH, LARGE = 1024, 16, 2000
 
 LIFETIMES = {"one lifetime": lambda key: 5, "many": lambda key: 5 - key % 7 / 7}
 
@@ -49,7 +49,7 @@ def test_a_small_cache_drops_all_at_once(alru, clock):
 def test_batches_go_on_to_the_end(alru, clock):
     cache = filled(alru, clock)
     clock.now += 5
-    for writes in range(1, 40):
+    for writes in range(1, LARGE // BATCH + 3):
         cache["new"] = 1
         assert cache.stats().expirations == min(writes * BATCH, LARGE)
     for key in range(SMALL - 1):  # it is a small cache now

@@ -20,13 +20,13 @@ def write(folder, files):
         path.write_text(textwrap.dedent(source), "utf-8")
 
 
-def run(folder, *arguments):
+def run(folder, *arguments, timeout=300):
     """Run Python in `folder`, and return what it printed."""
     result = subprocess.run(
         [sys.executable, *arguments],
         capture_output=True,
         text=True,
-        timeout=300,
+        timeout=timeout,
         cwd=folder,
     )
     assert result.returncode == 0, result.stdout + result.stderr

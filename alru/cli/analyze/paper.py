@@ -25,7 +25,7 @@ from alru.cli.analyze.options import paper_policies
 from alru.cli.analyze.plots import draw_result, label_log_axes
 from alru.cli.analyze.tables import format_result, print_table
 from alru.cli.analyze.worst_case import EPSILONS, MARKS, WorstCase, worst_case
-from alru.cli.figures import line_style, new_figure, save
+from alru.cli.figures import line_style, new_figure, policy_styles, save
 
 Table = tuple[str, list[str], list[list[str]]]  # title, header and rows
 
@@ -44,9 +44,10 @@ PUBLISHED = {
     "ARC": 0.352,
     "A-LRU": 0.408,
 }
-_STYLES = {name: line_style(position) for position, name in enumerate(PUBLISHED)}
+_STYLES = {
+    name: policy_styles([policy])[policy] for name, policy in paper_policies(4).items()
+}
 _STYLES["RANDOM"] = {**_STYLES["RANDOM"], "linestyle": "--"}  # it lies on top of FIFO
-_STYLES["A-LRU"] = {"color": "#7B3294", "linestyle": "--"}
 
 
 def alru_with_entry_level(slots: int, capacity: int) -> str:

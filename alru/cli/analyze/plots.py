@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from alru.analysis import Report, Result, che_curve
 from alru.analysis.report import log_times, runners_up
 from alru.analysis.results import Floats, Integers
-from alru.cli.figures import line_style, literal, new_figure, save
+from alru.cli.figures import literal, new_figure, policy_styles, save
 from alru.policies import Random
 
 
@@ -49,6 +49,11 @@ def draw_reports(reports: Sequence[Report], title: str, path: Path) -> None:
     save(figure, path)
 
 
+def _styled(reports: Sequence[Report]) -> list[tuple[Report, dict[str, Any]]]:
+    styles = policy_styles(str(report.policy) for report in reports)
+    return [(report, styles[str(report.policy)]) for report in reports]
+
+
 def _draw_learning(figure: Figure, reports: Sequence[Report]) -> None:
     hits, taus = figure.subplots(1, 2)
     warm_ups = [report.warm_up.value for report in reports if report.warm_up]
@@ -57,8 +62,8 @@ def _draw_learning(figure: Figure, reports: Sequence[Report]) -> None:
     wrong = runners_up(
         int(np.count_nonzero(reports[0].popularity)), reports[0].capacity
     )
-    for position, report in enumerate(reports):
-        curve, style = report.curve(times), line_style(position)
+    for report, style in _styled(reports):
+        curve = report.curve(times)
         label = f"{report.policy} ({curve.hit_probability.method})"
         draw_result(hits, times, curve.hit_probability, label, style)
         draw_result(taus, times, report.curve(times, wrong).tau_distance, label, style)
@@ -69,8 +74,7 @@ def _draw_learning(figure: Figure, reports: Sequence[Report]) -> None:
 def _draw_capacities(axes: Axes, reports: Sequence[Report]) -> None:
     capacities = log_times(len(reports[0].popularity), 40)
     capacities = capacities[capacities * 1000 >= reports[0].capacity]
-    for position, report in enumerate(reports):
-        style = line_style(position)
+    for report, style in _styled(reports):
         if isinstance(report.policy, Random):  # or it would hide FIFO
             style["linestyle"] = ":"
         sizes = che_curve(report.policy, report.popularity, capacities)

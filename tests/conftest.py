@@ -8,7 +8,8 @@ import gc
 import os
 
 import pytest
-from backends import BACKENDS, active
+from backends import BACKENDS, IS_CPYTHON, active
+from cpython_only import need_of
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -30,6 +31,26 @@ def pytest_configure(config):
         "filterwarnings",
         "ignore:'asyncio.iscoroutinefunction':DeprecationWarning:test_.*",
     )
+
+
+def skip_if_cpython_only(name):
+    if not IS_CPYTHON and (need := need_of(name)):
+        pytest.skip(f"{name} needs {need}")
+
+
+class Module(pytest.Module):
+    def collect(self):
+        skip_if_cpython_only(self.path.name)  # before importing it, which may fail
+        return super().collect()
+
+
+def pytest_pycollect_makemodule(module_path, parent):
+    return Module.from_parent(parent, path=module_path)
+
+
+def pytest_runtest_setup(item):
+    test = item.nodeid.partition("[")[0].partition("::")[2]
+    skip_if_cpython_only(f"{item.path.name}::{test}")
 
 
 @pytest.fixture(params=list(BACKENDS))
@@ -57,6 +78,8 @@ def clock():
 @pytest.fixture
 def no_collector():
     """Leaves reference counting as the only way for an object to be freed."""
+    if not IS_CPYTHON:
+        pytest.skip("needs reference counting")
     gc.disable()
     yield
     gc.enable()

@@ -69,4 +69,6 @@ jobs:
       - run: pip install ".[test]"
         env:
           ALRU_REQUIRE_EXTENSION: "1"
-      - run: pytest tests/analysis tests/cli tests/profile tests/simulation tests/test_docs.py
+      - run: >-
+          pytest tests/analysis tests/cli tests/profile tests/simulation
+          tests/test_docs.py tests/test_released_interface.py

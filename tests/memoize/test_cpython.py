@@ -6,11 +6,22 @@ import types
 import unittest
 
 import pytest
+from backends import IS_CPYTHON
+
+if not IS_CPYTHON:
+    sys.modules["_testcapi"] = None  # PyPy would try to compile it, for test.support
+
 from test.test_functools import TestLRU as CPythonTests
 
 CPythonTests.__test__ = False
 
-NAMES = [name for name in dir(CPythonTests) if name.startswith("test_")]
+# This asks for the very words of functools' TypeError. test_decorator.py checks ours.
+LEFT_OUT = {"test_lru_checks_arg_is_callable"}
+NAMES = [
+    name
+    for name in dir(CPythonTests)
+    if name.startswith("test_") and name not in LEFT_OUT
+]
 
 
 def build_case(alru, policy, monkeypatch):

@@ -1,6 +1,6 @@
 """Keeps a result out of the cache if its key was invalidated while it was computed.
 
-The twin of `_native/invalidations.pxi`.
+The twin of `_native/invalidations.h`.
 """
 
 from __future__ import annotations
@@ -30,7 +30,10 @@ class Invalidations:
 
     def is_current(self, key_hash: int, began: int) -> bool:
         """Whether nothing has invalidated the key since `began`."""
-        return self._revoked.get(key_hash, 0) <= began >= self._oldest_valid
+        if began == self._epoch:
+            return True
+        with lock.current:
+            return self._revoked.get(key_hash, 0) <= began >= self._oldest_valid
 
     def revoke(self, key_hash: int) -> None:
         if self._in_flight:

@@ -1,10 +1,11 @@
-"""What makes the twin's operations atomic, as the GIL makes the extension's.
+"""What makes the twin's operations atomic, as lock.h makes the extension's.
 
 Python code can be interrupted anywhere, in four ways:
 
 - by another thread, which the lock keeps out;
 - by the collector's finalizers, which wait because it is paused;
-- by a signal handler, whose writes wait in `deferred` until the step is over;
+- by a signal handler, or without the GIL by the finalizer of an object that another
+  thread has dropped, whose writes wait in `deferred` until the step is over;
 - by an exception such as KeyboardInterrupt, after which the core is rebuilt.
 """
 

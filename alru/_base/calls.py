@@ -34,9 +34,15 @@ class Loader(Protocol):
         """Count and serve a miss."""
 
     def adopt(
-        self, store: Store, key: Any, key_hash: int, coroutine: Coroutine[Any, Any, Any]
+        self,
+        store: Store,
+        key: Any,
+        key_hash: int,
+        coroutine: Coroutine[Any, Any, Any],
+        began: int,
     ) -> Any:
-        """Take over a counted miss that gave a coroutine, which must not be stored."""
+        """Take over a counted miss that gave a coroutine, which must not be stored.
+        Its load is still under way, and began at the epoch `began`."""
 
     def refresh(
         self,
@@ -90,7 +96,7 @@ class InstanceStores(Protocol):
     """Only `locate` is needed. A backend may look in the other two places first."""
 
     attribute: str | None  # a store here is the instance's, if it is the `owner`
-    outside: dict[int, Any]  # by the instance's id; a store here is the instance's
+    outside: dict[int, Any]  # by the instance's id; the same holds here
 
     def locate(self, instance: object) -> Store: ...
 

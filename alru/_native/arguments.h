@@ -13,7 +13,8 @@
 /* What C needs of a cached function, which owns the references. */
 typedef struct {
     vectorcallfunc vectorcall;
-    PyObject *store; /* NULL in a method */
+    PyObject *store;     /* NULL in a method */
+    PyObject *attribute; /* where a method's instance may have its store, or NULL */
     PyObject *function;
     PyObject *bypass;      /* what to call while the cache is off, or NULL */
     PyObject *keywords;    /* their marker in a key */

@@ -65,6 +65,8 @@ def memoize_method(memo):
     cdef BaseFunction cached = make(memo)
     cached.bind, cached.locate = memo.bind, memo.stores.locate
     cached.attribute, cached.outside = memo.stores.attribute, <dict?>memo.stores.outside
+    if cached.attribute is not None:
+        cached.route.attribute = <PyObject *>cached.attribute
     cached.route.vectorcall = alru_call_method
     alru_defer_refcount(cached)  # as its class's is; only then are its calls specialised
     return cached
@@ -88,18 +90,13 @@ cdef int refuse_no_instance "alru_refuse_no_instance"() except -1:
     raise TypeError(_checks.NO_INSTANCE)
 
 
-cdef object instance_store "alru_instance_store"(method, instance):
-    cdef PyObject *attribute = <PyObject *>(<BaseFunction>method).attribute
-    cdef PyObject *held = NULL
-    if attribute != <PyObject *>None:
-        held = PyObject_GenericGetAttr(instance, attribute)
-        if held == NULL:
-            PyErr_Clear()  # `locate` looks again
-        elif alru_is_store(held) and alru_refers_to(<PyObject *>(<BaseStore>held).owner, instance):
-            return alru_steal(held)
-        Py_XDECREF(held)
+cdef inline PyObject *owner_of "alru_owner_of"(store) noexcept:
+    return <PyObject *>(<BaseStore>store).owner
+
+
+cdef object locate_store "alru_locate_store"(method, instance):
     found = (<BaseFunction>method).outside.get(<size_t><void *>instance)
-    if not alru_is_store(<PyObject *>found):
+    if not alru_is_store_of(found, instance):
         found = (<BaseFunction>method).locate(instance)
     return <BaseStore?>found
 
@@ -155,6 +152,8 @@ cdef object fill_in_full "alru_fill_in_full"(cached, const alru_load *load, valu
 
 
 cdef object adopt(BaseFunction cached, const alru_load *load, coroutine):
-    result = cached.loader.adopt(<object>load.store, <object>load.key, load.hash, coroutine)
+    result = cached.loader.adopt(
+        <object>load.store, <object>load.key, load.hash, coroutine, load.began
+    )
     alru_relaxed_store(&cached.route.loads_itself, cached.loader.is_plain)
     return result

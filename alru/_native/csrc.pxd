@@ -76,12 +76,9 @@ cdef extern from "cache.h" nogil:
     const alru_policy *alru_policy_named(const char *)
 
     alru_id alru_table_first(const alru_table *, uint64_t)
-    alru_id alru_table_next(const alru_table *, alru_id)
 
     bint alru_init(alru_cache *, const alru_policy *, const alru_plan *, bint)
     void alru_destroy(alru_cache *)
-    void alru_hit(alru_cache *, alru_id)
-    alru_outcome alru_insert(alru_cache *, uint64_t, void *, void *, const alru_terms *)
     bint alru_renew(alru_cache *, alru_id, const alru_terms *)
     void alru_remove(alru_cache *, alru_id)
     void alru_discard(alru_cache *, alru_id)
@@ -90,7 +87,6 @@ cdef extern from "cache.h" nogil:
     bint alru_is_expired(const alru_cache *, alru_id, double)
     double alru_deadline(const alru_cache *, alru_id)
     double alru_ttl(const alru_cache *, alru_id)
-    void alru_slide(alru_cache *, alru_id, double)
     alru_size alru_live_size(alru_cache *, double)
     alru_id alru_tidy(alru_cache *, double, alru_id, double)
     void alru_sweep(alru_cache *, double)
@@ -103,7 +99,6 @@ cdef extern from "cache.h" nogil:
 
 
 cdef extern from "replay.h" nogil:
-    int64_t alru_replay(alru_cache *, const int64_t *, size_t, uint8_t *)
     int64_t alru_replay_key(const alru_cache *, alru_id)
 
 

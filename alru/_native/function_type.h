@@ -8,10 +8,11 @@
 
 #include "arguments.h"
 #include "stack.h"
+#include "store_type.h"
 
 /* In call.pxi. */
-static ALRU_NO_INLINE PyObject *alru_instance_store(PyObject *method,
-                                                    PyObject *instance);
+static inline PyObject *alru_owner_of(PyObject *store);
+static ALRU_NO_INLINE PyObject *alru_locate_store(PyObject *method, PyObject *instance);
 static ALRU_NO_INLINE int alru_refuse_no_instance(void);
 static ALRU_NO_INLINE PyObject *
 alru_fill_in_full(PyObject *cached, const alru_load *load, PyObject *value);
@@ -21,10 +22,26 @@ static inline bool alru_is_awaitable(PyObject *value) {
     return methods && methods->am_await;
 }
 
-/* Whether `owner` is `instance` or a live weak reference to it. */
-static inline bool alru_refers_to(PyObject *owner, PyObject *instance) {
+/* A copy of an instance takes its store along, and an address can be used again. So a
+ * store names its owner, which is the instance or a weak reference to it. */
+static inline bool alru_is_store_of(PyObject *store, PyObject *instance) {
+    if (!Py_IS_TYPE(store, &alru_store_type))
+        return false;
+    PyObject *owner = alru_owner_of(store);
     return owner == instance ||
            (PyWeakref_CheckRefExact(owner) && alru_is_referent(owner, instance));
+}
+
+static inline PyObject *alru_instance_store(PyObject *method, PyObject *instance) {
+    PyObject *attribute = alru_route_of(method)->attribute;
+    if (attribute) {
+        PyObject *held = PyObject_GenericGetAttr(instance, attribute);
+        if (held && alru_is_store_of(held, instance))
+            return held;
+        Py_XDECREF(held);
+        PyErr_Clear(); /* `locate` looks again */
+    }
+    return alru_locate_store(method, instance);
 }
 
 /* Ends a load with the function's result, or with NULL. Returns what the call does. */
@@ -185,6 +202,11 @@ static PyObject *alru_call_function(PyObject *cached, PyObject *const *args,
     return alru_call_positional(cached, args, nargsf);
 }
 
+static PyGetSetDef alru_function_attributes[] = {
+    {"__dict__", PyObject_GenericGetDict, PyObject_GenericSetDict, NULL, NULL},
+    {0},
+};
+
 /* As a method descriptor, `obj.f(x)` calls `f(obj, x)` and binds nothing. */
 static PyTypeObject alru_function_type = {
     PyVarObject_HEAD_INIT(NULL, 0) // clang-format cannot see the comma in this
@@ -192,6 +214,7 @@ static PyTypeObject alru_function_type = {
     .tp_flags =
         Py_TPFLAGS_DEFAULT | Py_TPFLAGS_HAVE_VECTORCALL | Py_TPFLAGS_METHOD_DESCRIPTOR,
     .tp_call = PyVectorcall_Call,
+    .tp_getset = alru_function_attributes,
 };
 
 /* Takes an instance of the base, whose layout only Cython knows. */

@@ -15,15 +15,12 @@ cdef extern from "Python.h":
     void PyObject_GC_UnTrack(void *)
     object PyMethod_New(object, object)
     Py_ssize_t PyTuple_GET_SIZE(PyObject *)
-    PyObject *PyTuple_GET_ITEM(PyObject *, Py_ssize_t)
     PyObject **PySequence_Fast_ITEMS(PyObject *)
     PyObject *Py_NewRef(PyObject *) nogil
     object PyObject_Vectorcall(object, PyObject *const *, size_t, PyObject *)
-    PyObject *PyObject_GenericGetAttr(object, PyObject *)
 
 
 cdef extern from "policies/relaxed.h" nogil:
-    uint32_t alru_relaxed_load(const uint32_t *)
     void alru_relaxed_store(uint32_t *, uint32_t)
 
 
@@ -135,7 +132,6 @@ cdef extern from "attempts.h":
 
 
 cdef extern from "store_type.h":
-    bint alru_is_store(PyObject *)
     object alru_define_store(object)
 
 
@@ -150,6 +146,7 @@ cdef extern from "arguments.h":
         vectorcallfunc vectorcall
         PyObject *function
         PyObject *store
+        PyObject *attribute
         PyObject *bypass
         PyObject *keywords
         uint32_t loads_itself
@@ -173,5 +170,5 @@ cdef extern from "function_type.h":
     PyObject *alru_call_function(PyObject *, PyObject *const *, size_t, PyObject *) noexcept
     PyObject *alru_call_method(PyObject *, PyObject *const *, size_t, PyObject *) noexcept
     bint alru_is_awaitable(object)
-    bint alru_refers_to(PyObject *, object)
+    bint alru_is_store_of(object, object)
     object alru_define_function(object)

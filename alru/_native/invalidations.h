@@ -7,7 +7,8 @@
 #include "list.h"
 #include "objects.h"
 
-/* How many invalidations a load can overlap before it counts as invalidated. */
+/* How many invalidations a load can overlap before it counts as invalidated.
+ * `alru._base.keys` has the twin's. */
 #define ALRU_REVOCATIONS_KEPT 1024
 
 typedef struct {

@@ -9,7 +9,8 @@
 #include "store.h"
 
 enum {
-    /* How often a search starts again because others of that hash have been added. */
+    /* How often a search starts again because others of that hash have been added.
+     * `alru._base.keys` has the twin's. */
     ALRU_SEARCH_ROUNDS = 100,
     ALRU_FEW_RIVALS = 4,
 };

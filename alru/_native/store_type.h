@@ -43,10 +43,6 @@ static PyTypeObject alru_store_type = {
     .tp_clear = alru_clear_store,
 };
 
-static inline bool alru_is_store(PyObject *object) {
-    return Py_IS_TYPE(object, &alru_store_type);
-}
-
 static PyObject *alru_define_store(PyObject *base) {
     return alru_ready_subtype(&alru_store_type, base);
 }

@@ -61,7 +61,7 @@ def _wrap(memo: Any, is_method: bool) -> Function:
         try:
             value = memo.function(*args, **kwargs)
             if is_coroutine(value):
-                return memo.loader.adopt(store, key, key_hash, value)
+                return memo.loader.adopt(store, key, key_hash, value, began)
             store.fill(key, key_hash, value, began)
         finally:
             store.end_load()

@@ -115,6 +115,8 @@ def examine(site: Site) -> Finding | None:
 
 
 def _held(site: Site) -> Held | None:
+    if not site.caches_made:  # none could be followed
+        return None
     entries = []
     for cache in site.live_caches():
         found = site.library.read(site, cache)

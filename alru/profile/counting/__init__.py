@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 from alru._backend import BACKEND
 from alru.profile.counting.calls import LockedObserver as Observer
 from alru.profile.counting.calls import LockedTally as Tally
-from alru.profile.counting.calls import Lookup, timed
+from alru.profile.counting.calls import Lookup, counted, timed
 
-__all__ = ["Lookup", "Observer", "Tally", "timed"]
+__all__ = ["Lookup", "Observer", "Tally", "counted", "timed"]
 
 if not TYPE_CHECKING and BACKEND == "c":
     with suppress(ImportError):  # they rely on the GIL, and are not built without one
         from alru.profile.counting import _calls, _tally
 
-        Lookup, timed = _calls.Lookup, _calls.Timed
+        Lookup, counted, timed = _calls.Lookup, _calls.counted, _calls.timed
         Observer, Tally = _tally.Observer, _tally.Tally

@@ -16,14 +16,40 @@ enum {
 }; /* one in so many has its hashing timed */
 
 static PyObject *keywords_mark, *perf_counter_ns;
-static PyObject *request_name, *note_hashing_name, *begin_miss_name, *end_miss_name;
+static PyObject *package_name, *restart_name, *request_name, *note_hashing_name,
+    *begin_miss_name, *end_miss_name;
 
-/* Calls a method for its effect. `second` may be NULL. */
+/* Calls a method for its effect. Trailing arguments may be NULL. */
 static int tell(PyObject *tally, PyObject *method, PyObject *first, PyObject *second) {
     PyObject *args[] = {tally, first, second};
-    PyObject *result = PyObject_VectorcallMethod(method, args, second ? 3 : 2, NULL);
+    PyObject *result =
+        PyObject_VectorcallMethod(method, args, 1 + !!first + !!second, NULL);
     Py_XDECREF(result);
     return result ? 0 : -1;
+}
+
+static int request(PyObject *tally, PyObject *cache_identity, Py_hash_t hash) {
+    PyObject *number = PyLong_FromSsize_t(hash);
+    int status = number ? tell(tally, request_name, cache_identity, number) : -1;
+    Py_XDECREF(number);
+    return status;
+}
+
+/* Returns the time if this lookup is one to time, and otherwise None. */
+static PyObject *begin_hashing(unsigned *lookups) {
+    return (*lookups)++ % TIMED_LOOKUPS ? Py_NewRef(Py_None)
+                                        : PyObject_CallNoArgs(perf_counter_ns);
+}
+
+static int end_hashing(PyObject *tally, PyObject *began) {
+    if (began == Py_None)
+        return 0;
+    PyObject *ended = PyObject_CallNoArgs(perf_counter_ns);
+    PyObject *elapsed = ended ? PyNumber_Subtract(ended, began) : NULL;
+    int status = elapsed ? tell(tally, note_hashing_name, elapsed, NULL) : -1;
+    Py_XDECREF(ended);
+    Py_XDECREF(elapsed);
+    return status;
 }
 
 /* Key: a call's key with its hash, so that a cache need not hash the arguments again.
@@ -112,51 +138,52 @@ typedef struct {
     unsigned lookups;
 } Lookup;
 
-static Py_hash_t timed_hash(PyObject *items, PyObject *tally) {
-    PyObject *began = PyObject_CallNoArgs(perf_counter_ns);
+/* Takes over `items`, and returns their key in a tuple. */
+static PyObject *pack_key(PyObject *items, Py_hash_t hash, PyObject *args,
+                          PyObject *kwargs) {
+    Key *key = hash == -1 ? NULL : PyObject_GC_New(Key, &KeyType);
+    if (!key) {
+        Py_DECREF(items);
+        return NULL;
+    }
+    key->items = items;
+    key->args = Py_NewRef(args);
+    key->kwargs = Py_XNewRef(kwargs);
+    key->hash = hash;
+    PyObject_GC_Track(key);
+    PyObject *packed = PyTuple_Pack(1, key);
+    Py_DECREF(key);
+    return packed;
+}
+
+static Py_hash_t hash_items(Lookup *self, PyObject *items) {
+    PyObject *began = begin_hashing(&self->lookups);
     Py_hash_t hash = began ? PyObject_Hash(items) : -1;
-    PyObject *ended = hash != -1 ? PyObject_CallNoArgs(perf_counter_ns) : NULL;
-    PyObject *elapsed = ended ? PyNumber_Subtract(ended, began) : NULL;
-    if (!elapsed || tell(tally, note_hashing_name, elapsed, NULL) < 0)
+    if (hash != -1 && end_hashing(self->tally, began) < 0)
         hash = -1;
     Py_XDECREF(began);
-    Py_XDECREF(ended);
-    Py_XDECREF(elapsed);
     return hash;
 }
 
-/* Returns the one argument for the cache, in a tuple, and counts the request. */
-static Py_NO_INLINE PyObject *prepare(Lookup *self, PyObject *args, PyObject *kwargs) {
-    PyObject *items = lay_out(args, kwargs, self->typed), *packed = NULL;
-    if (!items)
+static bool is_bare_key(PyObject *args) {
+    PyObject *lone = PyTuple_GET_SIZE(args) == 1 ? PyTuple_GET_ITEM(args, 0) : NULL;
+    return lone && (PyLong_CheckExact(lone) || PyUnicode_CheckExact(lone));
+}
+
+/* Counts the request, and returns the arguments for the cache. */
+static PyObject *prepare(Lookup *self, PyObject *args, PyObject *kwargs) {
+    PyObject *packed = lay_out(args, kwargs, self->typed);
+    if (!packed)
         return NULL;
-    PyObject *lone =
-        items == args && PyTuple_GET_SIZE(args) == 1 ? PyTuple_GET_ITEM(args, 0) : NULL;
-    Py_hash_t hash = 0;
-    if (lone && (PyLong_CheckExact(lone) || PyUnicode_CheckExact(lone))) {
-        hash = PyObject_Hash(
-            lone); /* it is its own key, and nobody can tell it was hashed */
-        packed = Py_NewRef(args);
+    Py_hash_t hash;
+    if (packed == args && is_bare_key(args)) { /* nobody can tell that it was hashed */
+        hash = PyObject_Hash(PyTuple_GET_ITEM(args, 0));
     } else {
-        if (self->hashes)
-            hash = self->lookups++ % TIMED_LOOKUPS ? PyObject_Hash(items)
-                                                   : timed_hash(items, self->tally);
-        Key *key = hash == -1 ? NULL : PyObject_GC_New(Key, &KeyType);
-        if (key) {
-            key->items = Py_NewRef(items);
-            key->args = Py_NewRef(args);
-            key->kwargs = Py_XNewRef(kwargs);
-            key->hash = hash;
-            PyObject_GC_Track(key);
-            packed = PyTuple_Pack(1, key);
-            Py_DECREF(key);
-        }
+        hash = self->hashes ? hash_items(self, packed) : 0;
+        packed = pack_key(packed, hash, args, kwargs);
     }
-    Py_DECREF(items);
-    PyObject *number = packed ? PyLong_FromSsize_t(hash) : NULL;
-    if (!number || tell(self->tally, request_name, self->identity, number) < 0)
+    if (packed && request(self->tally, self->identity, hash) < 0)
         Py_CLEAR(packed);
-    Py_XDECREF(number);
     return packed;
 }
 
@@ -227,17 +254,18 @@ static PyTypeObject LookupType = {
     .tp_dealloc = (destructor)lookup_free,
 };
 
-/* Timed: a function, for a cache to call on a miss. */
+/* Hook: a function of the program's, as `timed` or `counted` hands it to a cache. */
 
 typedef struct {
     PyObject ob_base;
     vectorcallfunc vectorcall;
     PyObject *function, *tally, *dict;
-    int is_behind_lookup;
-} Timed;
+    int is_behind_lookup;         /* for `timed` */
+    PyObject *entries, *identity; /* for `counted` */
+    unsigned lookups;
+} Hook;
 
-static Py_NO_INLINE PyObject *begin_miss(Timed *self, PyObject *const *values,
-                                         Py_ssize_t count) {
+static PyObject *begin_miss(Hook *self, PyObject *const *values, Py_ssize_t count) {
     PyObject *arguments = PyTuple_New(count);
     if (!arguments)
         return NULL;
@@ -249,7 +277,7 @@ static Py_NO_INLINE PyObject *begin_miss(Timed *self, PyObject *const *values,
 }
 
 /* Takes over `miss` and `value`. The function's own exception outranks the tally's. */
-static Py_NO_INLINE PyObject *end_miss(Timed *self, PyObject *miss, PyObject *value) {
+static PyObject *end_miss(Hook *self, PyObject *miss, PyObject *value) {
     PyObject *type, *error, *traceback;
     PyErr_Fetch(&type, &error, &traceback);
     if (tell(self->tally, end_miss_name, miss, value ? Py_True : Py_False) < 0)
@@ -260,7 +288,7 @@ static Py_NO_INLINE PyObject *end_miss(Timed *self, PyObject *miss, PyObject *va
     return value;
 }
 
-static PyObject *call_with_key(Timed *self, Key *key) {
+static PyObject *call_with_key(Hook *self, Key *key) {
     PyObject *args = key->args,
              *kwargs = key->kwargs; /* the cache need not keep these */
     key->args = key->kwargs = NULL;
@@ -276,7 +304,7 @@ static PyObject *call_with_key(Timed *self, Key *key) {
 
 static PyObject *timed_call(PyObject *object, PyObject *const *args, size_t nargsf,
                             PyObject *names) {
-    Timed *self = (Timed *)object;
+    Hook *self = (Hook *)object;
     Py_ssize_t count =
         PyVectorcall_NARGS(nargsf) + (names ? PyTuple_GET_SIZE(names) : 0);
     if (self->is_behind_lookup && count && Py_IS_TYPE(args[0], &KeyType) &&
@@ -289,41 +317,62 @@ static PyObject *timed_call(PyObject *object, PyObject *const *args, size_t narg
                     PyObject_Vectorcall(self->function, args, nargsf, names));
 }
 
-static PyObject *timed_new(PyTypeObject *type, PyObject *args, PyObject *kwargs) {
-    static char *names[] = {"function", "tally", "is_behind_lookup", NULL};
-    PyObject *function, *tally;
-    int is_behind_lookup = false;
-    if (!PyArg_ParseTupleAndKeywords(args, kwargs, "OO|p", names, &function, &tally,
-                                     &is_behind_lookup))
-        return NULL;
-    Timed *self = (Timed *)type->tp_alloc(type, 0);
-    if (self) {
-        self->vectorcall = timed_call;
-        self->function = Py_NewRef(function);
-        self->tally = Py_NewRef(tally);
-        self->is_behind_lookup = is_behind_lookup;
-    }
-    return (PyObject *)self;
+static bool is_called_by_cachetools(void) {
+    PyObject *globals = PyEval_GetGlobals();
+    PyObject *package = globals ? PyDict_GetItem(globals, package_name) : NULL;
+    return package && PyUnicode_Check(package) &&
+           PyUnicode_CompareWithASCIIString(package, "cachetools") == 0;
 }
 
-static int timed_traverse(Timed *self, visitproc visit, void *arg) {
+static int count_key(Hook *self, PyObject *key, PyObject *began) {
+    Py_hash_t hash = PyObject_Hash(key);
+    if (hash == -1) { /* cachetools will meet it too, or its mapping needs no hash */
+        if (!PyErr_ExceptionMatches(PyExc_Exception))
+            return -1;
+        PyErr_Clear();
+    }
+    bool is_empty = PyDict_Check(self->entries) && !PyDict_GET_SIZE(self->entries);
+    if (end_hashing(self->tally, began) < 0 ||
+        (is_empty && tell(self->tally, restart_name, NULL, NULL) < 0))
+        return -1;
+    return request(self->tally, self->identity, hash);
+}
+
+static PyObject *counted_call(PyObject *object, PyObject *const *args, size_t nargsf,
+                              PyObject *names) {
+    Hook *self = (Hook *)object;
+    if (!is_called_by_cachetools())
+        return PyObject_Vectorcall(self->function, args, nargsf, names);
+    PyObject *began = begin_hashing(&self->lookups);
+    PyObject *key =
+        began ? PyObject_Vectorcall(self->function, args, nargsf, names) : NULL;
+    if (key && count_key(self, key, began) < 0)
+        Py_CLEAR(key);
+    Py_XDECREF(began);
+    return key;
+}
+
+static int hook_traverse(Hook *self, visitproc visit, void *arg) {
     Py_VISIT(self->function);
     Py_VISIT(self->tally);
     Py_VISIT(self->dict);
+    Py_VISIT(self->entries);
     return 0;
 }
 
-static void timed_free(Timed *self) {
+static void hook_free(Hook *self) {
     PyObject_GC_UnTrack(self);
     Py_DECREF(self->function);
     Py_DECREF(self->tally);
     Py_XDECREF(self->dict);
+    Py_XDECREF(self->entries);
+    Py_XDECREF(self->identity);
     PyObject_GC_Del(self);
 }
 
 /* cloudpickle may send a wrapper's closure to another process, where nobody is
  * watching. */
-static PyObject *timed_reduce(Timed *self, PyObject *Py_UNUSED(ignored)) {
+static PyObject *hook_reduce(Hook *self, PyObject *Py_UNUSED(ignored)) {
     PyObject *operators = PyImport_ImportModule("operator");
     PyObject *first =
         operators ? PyObject_CallMethod(operators, "itemgetter", "i", 0) : NULL;
@@ -331,35 +380,74 @@ static PyObject *timed_reduce(Timed *self, PyObject *Py_UNUSED(ignored)) {
     return Py_BuildValue("N((O))", first, self->function);
 }
 
-static PyObject *timed_repr(Timed *self) {
+static PyObject *hook_repr(Hook *self) {
     return PyObject_Repr(self->function);
 }
 
-static PyMethodDef timed_methods[] = {
-    {"__reduce__", (PyCFunction)timed_reduce, METH_NOARGS, NULL},
+static PyMethodDef hook_methods[] = {
+    {"__reduce__", (PyCFunction)hook_reduce, METH_NOARGS, NULL},
     {0},
 };
 
-static PyGetSetDef timed_attributes[] = {
+static PyGetSetDef hook_attributes[] = {
     {"__dict__", PyObject_GenericGetDict, PyObject_GenericSetDict, NULL, NULL},
     {0},
 };
 
-static PyTypeObject TimedType = {
+static PyTypeObject HookType = {
     .ob_base = {PyObject_HEAD_INIT(NULL)},
-    .tp_name = "alru.profile.counting._calls.Timed",
-    .tp_basicsize = sizeof(Timed),
+    .tp_name = "alru.profile.counting._calls.Hook",
+    .tp_basicsize = sizeof(Hook),
     .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_HAVE_GC | Py_TPFLAGS_HAVE_VECTORCALL,
-    .tp_vectorcall_offset = offsetof(Timed, vectorcall),
-    .tp_dictoffset = offsetof(Timed, dict),
-    .tp_getset = timed_attributes,
-    .tp_methods = timed_methods,
-    .tp_repr = (reprfunc)timed_repr,
-    .tp_new = timed_new,
+    .tp_vectorcall_offset = offsetof(Hook, vectorcall),
+    .tp_dictoffset = offsetof(Hook, dict),
+    .tp_getset = hook_attributes,
+    .tp_methods = hook_methods,
+    .tp_repr = (reprfunc)hook_repr,
     .tp_call = PyVectorcall_Call,
     .tp_descr_get = bind,
-    .tp_traverse = (traverseproc)timed_traverse,
-    .tp_dealloc = (destructor)timed_free,
+    .tp_traverse = (traverseproc)hook_traverse,
+    .tp_dealloc = (destructor)hook_free,
+};
+
+static Hook *new_hook(vectorcallfunc call, PyObject *function, PyObject *tally) {
+    Hook *hook = (Hook *)PyType_GenericAlloc(&HookType, 0);
+    if (hook) {
+        hook->vectorcall = call;
+        hook->function = Py_NewRef(function);
+        hook->tally = Py_NewRef(tally);
+    }
+    return hook;
+}
+
+static PyObject *timed(PyObject *Py_UNUSED(module), PyObject *args) {
+    PyObject *function, *tally;
+    int is_behind_lookup = false;
+    if (!PyArg_ParseTuple(args, "OO|p", &function, &tally, &is_behind_lookup))
+        return NULL;
+    Hook *hook = new_hook(timed_call, function, tally);
+    if (hook)
+        hook->is_behind_lookup = is_behind_lookup;
+    return (PyObject *)hook;
+}
+
+static PyObject *counted(PyObject *Py_UNUSED(module), PyObject *args) {
+    PyObject *function, *tally, *entries;
+    if (!PyArg_ParseTuple(args, "OOO", &function, &tally, &entries))
+        return NULL;
+    Hook *hook = new_hook(counted_call, function, tally);
+    if (!hook)
+        return NULL;
+    hook->entries = Py_NewRef(entries);
+    if (!(hook->identity = PyLong_FromVoidPtr(hook)))
+        Py_CLEAR(hook);
+    return (PyObject *)hook;
+}
+
+static PyMethodDef functions[] = {
+    {"timed", timed, METH_VARARGS, NULL},
+    {"counted", counted, METH_VARARGS, NULL},
+    {0},
 };
 
 static int fill(PyObject *module) {
@@ -369,13 +457,15 @@ static int fill(PyObject *module) {
     bool is_filled =
         perf_counter_ns &&
         (keywords_mark = PyObject_CallNoArgs((PyObject *)&PyBaseObject_Type)) &&
+        (package_name = PyUnicode_InternFromString("__package__")) &&
+        (restart_name = PyUnicode_InternFromString("restart")) &&
         (request_name = PyUnicode_InternFromString("request")) &&
         (note_hashing_name = PyUnicode_InternFromString("note_hashing")) &&
         (begin_miss_name = PyUnicode_InternFromString("begin_miss")) &&
         (end_miss_name = PyUnicode_InternFromString("end_miss")) &&
         PyModule_AddType(module, &KeyType) == 0 &&
         PyModule_AddType(module, &LookupType) == 0 &&
-        PyModule_AddType(module, &TimedType) == 0;
+        PyModule_AddType(module, &HookType) == 0;
     return is_filled ? 0 : -1;
 }
 
@@ -383,6 +473,7 @@ static PyModuleDef definition = {
     .m_base = PyModuleDef_HEAD_INIT,
     .m_name = "alru.profile.counting._calls",
     .m_size = -1,
+    .m_methods = functions,
 };
 
 PyMODINIT_FUNC PyInit__calls(void) {

@@ -17,7 +17,7 @@ from alru._base import lock
 from alru._base.keys import BARE_KEYS, length
 from alru.profile.counting.tally import Miss, Observer, Tally
 
-TIMED_LOOKUPS = 64  # one in so many has its hashing timed
+_TIMED_LOOKUPS = 64  # one in so many has its hashing timed
 
 _KEYWORDS = object()
 _LIMIT_STEP = 16
@@ -101,7 +101,7 @@ class Lookup:
                 key.items += (*map(type, args), *map(type, kwargs.values()))
             if not self._hashes:
                 key.hash = 0
-            elif tally.calls % TIMED_LOOKUPS:
+            elif tally.calls % _TIMED_LOOKUPS:
                 key.hash = hash(key.items)
             else:
                 began = perf_counter_ns()
@@ -115,7 +115,7 @@ class Lookup:
 
 
 def timed(
-    function: Callable[..., Any], tally: Tally, is_behind_lookup: bool = False
+    function: Callable[..., Any], tally: Tally, is_behind_lookup: bool = False, /
 ) -> Any:
     """Return `function`, for a cache to call on a miss."""
     frames = 1 + _LOOKUP_FRAMES * is_behind_lookup
@@ -141,6 +141,35 @@ def timed(
         return value
 
     return compute
+
+
+def counted(key: Callable[..., Any], tally: Tally, entries: object, /) -> Any:
+    """Return a key function for cachetools that counts requests. `entries` is the
+    cache's dict, if that is known: when it is empty, it may have been cleared."""
+
+    def counting_key(*args: Any, **kwargs: Any) -> Any:
+        began = 0 if tally.calls % _TIMED_LOOKUPS else perf_counter_ns()
+        try:
+            result = key(*args, **kwargs)
+        except BaseException as error:
+            hide_frame(error)
+            raise
+        # The program can call this too, as `cache_key`, and that is no request.
+        if sys._getframe(1).f_globals.get("__package__") != "cachetools":
+            return result
+        try:
+            key_hash = hash(result)
+        except Exception:  # cachetools will meet it too, or its mapping needs no hash
+            key_hash = -1
+        if began:
+            tally.note_hashing(perf_counter_ns() - began)
+        if entries == {}:
+            tally.restart()
+        tally.request(id(identity), key_hash)
+        return result
+
+    identity = object()
+    return counting_key
 
 
 def hide_frame(error: BaseException) -> None:

@@ -6,18 +6,16 @@ and a function that times itself.
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import update_wrapper, wraps
+from functools import partial, update_wrapper, wraps
 from math import inf
-from time import perf_counter_ns
 from types import ModuleType
 from typing import Any
 
 from alru.policies import FIFO, LFU, LRU, Policy, Random
-from alru.profile.counting import timed
-from alru.profile.counting.calls import TIMED_LOOKUPS, hide_frame
+from alru.profile.counting import counted, timed
+from alru.profile.counting.calls import hide_frame
 from alru.profile.libraries.importing import when_imported
 from alru.profile.memory import Entries
 from alru.profile.sites import (
@@ -45,7 +43,6 @@ _KEYED = {
     "typedmethodkey": AFTER_SELF,
 }
 _LOOKUP_SECONDS = 150e-9
-_NO_ENTRIES: dict[Any, Any] = {}
 _UNKNOWN_RULES = Rules(None, None, ttl=0)
 
 
@@ -70,12 +67,18 @@ def _watching(original: Any, is_for_methods: bool) -> Callable[..., Any]:
         def decorator(function: Any) -> Any:
             if cache is None or not callable(function):
                 return decorate_unwatched(function)
-            watch = _Watch()
-            if is_for_methods:
-                site, source = watch.start_on_method(function, cache, key)
+            definition, keyed = define(function), _keyed(key)
+            if is_for_methods:  # its caches, and so its rules, are not known yet
+                site = site_for(definition, _METHODS, _UNKNOWN_RULES, keyed)
+                source, entries = _CacheGetter(cache, key, site), None
             else:
-                site, source = watch.start_on_function(function, cache, key), cache
-            decorate = original(source, _counting(key, watch), *args, **kwargs)
+                site = site_for(definition, _library(cache), _rules(cache, key), keyed)
+                source, entries = cache, _entries_of(cache)
+            counting_key = update_wrapper(counted(key, site.tally, entries), key)
+            if not is_for_methods:
+                counting_key._alru_handle = _Handle(entries)
+                site.add(counting_key._alru_handle)
+            decorate = original(source, counting_key, *args, **kwargs)
             wrapper = decorate(update_wrapper(timed(function, site.tally), function))
             wrapper.__wrapped__ = function
             return wrapper
@@ -85,80 +88,44 @@ def _watching(original: Any, is_for_methods: bool) -> Callable[..., Any]:
     return configure
 
 
-class _Watch:
-    """Which cache a wrapper's next request goes to. A copy watches nothing."""
+class _Handle:
+    """Lives as long as a function's wrapper, since a dict allows no weak reference."""
 
-    site: Site | None = None
-    identity = 1
-    entries: dict[Any, Any] | None = None  # those of a function's cache
-    is_empty = False  # of a method's, which must not be kept alive
+    def __init__(self, entries: dict[Any, Any] | None) -> None:
+        self.entries = entries
+
+
+class _CacheGetter:
+    """Gets an instance's cache as the program said to, and tells the site of it."""
+
+    def __init__(self, getter: Callable[[Any], Any], key: Any, site: Site) -> None:
+        self._getter = getter
+        self._key = key
+        self._site = site
+        self._latest = 0  # an address, which a new and empty cache may come to have
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Watch, ()
+        return partial, (self._getter,)  # cloudpickle may send a wrapper's closure
 
-    def start_on_function(self, function: Any, cache: Any, key: Any) -> Site:
-        library = _library(cache)
-        self.site = site_for(define(function), library, _rules(cache, key), _keyed(key))
-        self.identity, self.entries = id(self), _entries_of(cache)
-        self.site.add(self)  # since a plain dict allows no weak reference
-        return self.site
-
-    def start_on_method(self, method: Any, getter: Any, key: Any) -> tuple[Site, Any]:
-        """Also return a `getter` that tells this of each cache."""
-        site = self.site = site_for(
-            define(method), _METHODS, _UNKNOWN_RULES, _keyed(key)
-        )
-
-        def get_cache(instance: object) -> Any:
-            try:
-                cache = getter(instance)
-            except BaseException as error:
-                hide_frame(error)
-                raise
-            self.turn_to(cache, key)
-            return cache
-
-        return site, get_cache
-
-    def turn_to(self, cache: Any, key: Any) -> None:
-        self.is_empty = _entries_of(cache) == _NO_ENTRIES
-        site = self.site
-        if site is None or (id(cache) == self.identity and not self.is_empty):
-            return
-        self.identity = id(cache)
-        if id(cache) not in site.caches:
-            with suppress(TypeError):
-                site.add(cache)
-            if site.rules != (rules := _rules(cache, key)):
-                site.follow(rules)
-
-
-def _counting(key: Callable[..., Any], watch: _Watch) -> Callable[..., Any]:
-    @wraps(key)
-    def counting_key(*args: Any, **kwargs: Any) -> Any:
+    def __call__(self, instance: object) -> Any:
         try:
-            # The program can call this too, as `cache_key`, and that is no request.
-            package = sys._getframe(1).f_globals.get("__package__")
-            if package != "cachetools" or watch.site is None:
-                return key(*args, **kwargs)
-            tally = watch.site.tally
-            began = 0 if tally.calls % TIMED_LOOKUPS else perf_counter_ns()
-            result = key(*args, **kwargs)
+            cache = self._getter(instance)
         except BaseException as error:
             hide_frame(error)
             raise
-        try:
-            key_hash = hash(result)
-        except Exception:  # cachetools will meet it too, or its mapping needs no hash
-            key_hash = 0
-        if began:
-            tally.note_hashing(perf_counter_ns() - began)
-        if watch.is_empty or watch.entries == _NO_ENTRIES:  # it may have been cleared
-            tally.restart()
-        tally.request(watch.identity, key_hash)
-        return result
+        if id(cache) != self._latest or _entries_of(cache) == {}:
+            self._turn_to(cache)
+        return cache
 
-    return counting_key
+    def _turn_to(self, cache: Any) -> None:
+        site = self._site
+        self._latest = id(cache)
+        site.tally.restart()
+        if id(cache) not in site.caches:
+            with suppress(TypeError):  # a dict, whose entries then go uncounted
+                site.add(cache)
+            if site.rules != (rules := _rules(cache, self._key)):
+                site.follow(rules)
 
 
 def _entries_of(cache: object) -> dict[Any, Any] | None:
@@ -168,7 +135,7 @@ def _entries_of(cache: object) -> dict[Any, Any] | None:
 
 
 def _read(site: Site, cache: object) -> Entries | None:
-    entries = cache.entries if type(cache) is _Watch else _entries_of(cache)
+    entries = cache.entries if type(cache) is _Handle else _entries_of(cache)
     return None if entries is None else list(entries.items())
 
 

@@ -52,7 +52,8 @@ class Watched(Lookup, metaclass=_LikeOriginal):
         rules = Rules(maxsize, LRU(), bool(typed))
         definition = _definition or define(user_function)
         site = site_for(definition, _LIBRARY, rules, ALL_ARGUMENTS)
-        compute = timed(user_function, site.tally, is_behind_lookup=True)
+        is_behind_lookup = True
+        compute = timed(user_function, site.tally, is_behind_lookup)
         cache = _Original(compute, maxsize, False, cache_info_type)
         super().__init__(cache, site.tally, rules.typed, maxsize != 0)
         site.add(self)

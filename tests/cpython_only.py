@@ -7,23 +7,46 @@ from fnmatch import fnmatchcase
 
 NEEDS = {
     "both backends, to compare them": [
-        "test_differential.py",
         "test_auto.py::TestTwins::*",
+        "test_differential.py",
         "test_mass_expiry.py::test_backends_*",
         "test_pickle.py::test_any_marks_and_numbers_are_refused_or_work",
+    ],
+    "the extension's guard on the stack": [
+        "test_recursion.py::test_a_small_stack_is_used_and_guarded",
+        "test_recursion.py::test_as_deep_as_functools",
+        "test_recursion.py::test_the_stack_may_shrink_after_the_first_call",
+    ],
+    "objects to be freed at once, or by one collection": [
+        "test_by_value.py::test_classes_are_not_kept_for_ever",
+        "test_decorator.py::test_a_failure_leaves_nothing_behind",
+        "test_instances.py::test_a_long_chain_of_instances_is_freed_in_silence",
+        "test_instances.py::test_each_thread_of_a_local_has_its_own",
+        "test_instances.py::test_results_go_with_an_instance_without_attach",
+        "test_reentry.py::test_a_finalizer_sees_a_finished_mutation",
     ],
     "sys.getsizeof": [
         "test_auto.py::TestMemory::*",
         "test_mapping.py::test_a_huge_maxsize_costs_nothing_up_front",
         "test_mass_expiry.py::test_one_lifetime_for_all_costs_16_bytes_an_entry",
+        "test_misuse.py::test_new_without_init",
+        "test_sizeof.py::test_an_object_may_report_memory_that_python_cannot_see",
+        "test_sizeof.py::test_cycles_count_once",
+        "test_sizeof.py::test_depth_is_no_limit",
+        "test_sizeof.py::test_it_stops_at_what_belongs_to_the_program",
     ],
-    "tracemalloc": [
-        "test_leaks.py",
+    "instances that cannot be weakly referenced": [
+        "test_instances.py::test_attach_false_needs_a_weak_reference",
+        "test_methods.py::test_other_slots_get_advice",
     ],
-    "CPython's allocator hooks": ["test_allocation_failure.py"],
     "each NaN to have an identity of its own": [
         "test_mapping.py::test_keys_are_found_by_identity_or_equality",
     ],
+    "finalizers to run at exit": ["test_misuse.py::test_use_during_shutdown"],
+    "gc.set_threshold": [
+        "test_reentry.py::test_the_collector_may_run_at_any_allocation",
+    ],
+    "hooks on the allocator": ["test_allocation_failure.py", "test_leaks.py"],
 }
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import update_wrapper
-from types import FunctionType
 from typing import Any
 
 from alru._backend import memoize
@@ -83,7 +82,7 @@ def cache_function(recipe: Recipe) -> Any:
     cache_info.__annotations__ = cache_clear.__annotations__ = {}  # as in functools
     wrapper: Any = memo.loader.wrap(memo.new_callable())
     update_wrapper(wrapper, recipe.function)
-    if type(wrapper) is FunctionType:
+    if memo.has_plain_wrapper:
         wrapper.__dict__ = _Attributes(wrapper.__dict__, memo)
     vars(wrapper).update(cache=memo.cache, _alru_store=memo.store)
     # Attributes and not methods, so that `functools.wraps` hands them on.

@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from collections import namedtuple
 from typing import Any
 
+from alru._backend import BACKEND
 from alru._base.calls import Args, Function, Kwargs
 from alru._base.keys import Keywords, make_key
 from alru._base.plan import UNBOUNDED, Plan
@@ -62,6 +63,11 @@ class Memo(ABC):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.recipe,)
+
+    @property
+    def has_plain_wrapper(self) -> bool:
+        """Whether users call a Python function, and not the extension's wrapper."""
+        return self.recipe.is_async or BACKEND == "python"
 
     @abstractmethod
     def new_callable(self) -> Any:

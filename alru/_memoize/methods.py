@@ -44,7 +44,7 @@ class MethodMemo(Memo):
 
     def new_callable(self) -> Any:
         call = self.loader.wrap(memoize_method(self))
-        return MethodDescriptor(call, self) if type(call) is FunctionType else call
+        return MethodDescriptor(call, self) if self.has_plain_wrapper else call
 
     def clear_all(self) -> None:
         for store in self.stores.live():

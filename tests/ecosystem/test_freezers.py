@@ -1,4 +1,5 @@
-"""A frozen program has only the modules that its freezer could see being imported."""
+"""A frozen program has only the modules that its freezer saw being imported, and
+Nuitka also gives its functions and coroutines types of their own."""
 
 import os
 import subprocess
@@ -13,15 +14,15 @@ import alru
 pytest.importorskip("nuitka")
 
 PROGRAM = """
-    import asyncio, pickle
+    import asyncio, functools, pickle
     import alru
 
     @alru.lru_cache(key=alru.by_value(), policy="alru:beta=0.5", single_flight=True)
     def total(numbers):
         return sum(numbers)
 
-    @alru.lru_cache(ttl=60, refresh=30)
     async def double(n):
+        await asyncio.sleep(0)
         return 2 * n
 
     class Box:
@@ -29,12 +30,19 @@ PROGRAM = """
         def size(self, n):
             return n
 
-    cache = alru.Cache(1000, getsizeof=alru.sizeof)
+    async def main():
+        plain = functools.wraps(double)(lambda n: double(n))
+        for cached in map(alru.lru_cache(ttl=60, refresh=30), (double, plain)):
+            assert await asyncio.gather(cached(2), cached(2)) == [4, 4]
+            assert await cached(2) == 4
+            assert cached.cache_info()[:2] == (2, 1), cached.cache_info()
+
+    asyncio.run(main())
+    box, cache = Box(), alru.Cache(1000, getsizeof=alru.sizeof)
+    assert box.size(5) + total([1, 2]) == 8 and box.size.cache_info().misses == 1
     with alru.record(cache, "keys.alru"):
         cache.get_or_compute("four", len)
-    doubles = [asyncio.run(double(2)) for _ in range(2)]
-    results = [total([1, 2]), *doubles, Box().size(5)]
-    print(alru.BACKEND, results, pickle.loads(pickle.dumps(cache))["four"])
+    print(alru.BACKEND, pickle.loads(pickle.dumps(cache))["four"])
 """
 
 
@@ -54,4 +62,4 @@ def test_nuitka(tmp_path, monkeypatch):
             env={"ALRU_PURE_PYTHON": flag},
             text=True,
         )
-        assert output == f"{backend} [3, 4, 4, 5] 4\n"
+        assert output == f"{backend} 4\n"

@@ -18,8 +18,6 @@ class Attempt(Generic[C]):
     function asks for, and the graph keeps those waits free of cycles.
     """
 
-    __slots__ = ("_caller", "_followers", "_request", "errors", "joined", "own")
-
     def __init__(self, request: Request, own: C) -> None:
         self._request, self.own = request, own
         self._caller = current_node.get()
@@ -69,7 +67,7 @@ class Attempt(Generic[C]):
             is_left_out = leader.computation.has_returned and not leader.has_value
             if self.errors or (is_left_out and not self._request.needs_every_key):
                 store.count_miss()
-            elif leader.can_be_reused():
+            elif leader.is_reusable:
                 flight.land(leader.value)
                 store.count_hit(flight.key_hash)
             else:

@@ -40,14 +40,12 @@ class Flight:
     leader with no lock held while keys are compared.
     """
 
-    __slots__ = ("__weakref__", "computation", "has_value", "key", "key_hash", "value")
-
     computation: Computation
     value: Any
 
     def __init__(self, key: Any, key_hash: int) -> None:
         self.key, self.key_hash = key, key_hash
-        self.has_value = False
+        self.has_value = self.is_reusable = False
 
     def __hash__(self) -> int:
         return self.key_hash
@@ -65,11 +63,9 @@ class Flight:
 
     def land(self, value: Any) -> None:
         self.value = value
+        # A coroutine can be awaited only once, so it is neither stored nor shared.
+        self.is_reusable = not is_coroutine(value)
         self.has_value = True
-
-    def can_be_reused(self) -> bool:
-        """A coroutine can be awaited only once, so it is neither stored nor shared."""
-        return self.has_value and not is_coroutine(self.value)
 
 
 class Computation:
@@ -113,7 +109,7 @@ class Computation:
     def succeed(self, flights: list[Flight]) -> None:
         self.has_returned = True
         for flight in flights:
-            if self.is_open and flight.can_be_reused():
+            if self.is_open and flight.is_reusable:
                 self.store.fill(flight.key, flight.key_hash, flight.value, self.began)
 
     def fail(self, error: BaseException) -> None:

@@ -37,7 +37,7 @@ class FunctionLoader:
         self._single_flight = single_flight
         # A guess, until there is a latest result to go by.
         self._expects_coroutine = _wraps_coroutine_function(function)
-        self._has_adopted = False
+        self._coroutines: Any = None  # imported when it first returns one
         self.is_plain = not (single_flight or self._expects_coroutine)
 
     def wrap(self, call: Function) -> Function:
@@ -52,7 +52,7 @@ class FunctionLoader:
     def load(
         self, store: Store, key: Any, key_hash: int, args: Args, kwargs: Kwargs
     ) -> Any:
-        if self._has_adopted and (hit := self._find_awaited(store, key, args, kwargs)):
+        if self._coroutines and (hit := self._find_awaited(store, key, args, kwargs)):
             return hit
         is_counted = not self._expects_coroutine
         kind = KeyRequest if is_counted else LikelyCoroutineRequest
@@ -79,7 +79,7 @@ class FunctionLoader:
         key: Any,
         key_hash: int,
         coroutine: Coroutine[Any, Any, Any],
-        began: int | None = None,
+        began: int,
     ) -> Any:
         return self._adopt(store, key, coroutine, began, is_counted=True)
 
@@ -101,20 +101,18 @@ class FunctionLoader:
         store: Store,
         key: Any,
         coroutine: Coroutine[Any, Any, Any],
-        began: int | None,
+        began: int,
         is_counted: bool,
     ) -> Any:
         from alru._loading import coroutines
 
-        self._has_adopted = self._expects_coroutine = True
+        self._coroutines, self._expects_coroutine = coroutines, True
         self.is_plain = False
         return coroutines.adopt(store, (Awaited, key), coroutine, began, is_counted)
 
     def _find_awaited(self, store: Store, key: Any, args: Args, kwargs: Kwargs) -> Any:
         """A coroutine that gives the stored result, or None."""
-        from alru._loading import coroutines
-
-        key = (Awaited, key)
+        coroutines, key = self._coroutines, (Awaited, key)
         key_hash = hash(key)
         value = store.lookup(key, key_hash, _MISSING)
         if value is _MISSING:

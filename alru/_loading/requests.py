@@ -58,6 +58,9 @@ class KeyRequest:
     def answer(self) -> Any:
         return self.flights[0].value
 
+    def gave_coroutine(self) -> bool:
+        return not self.flights[0].is_reusable
+
 
 class LikelyCoroutineRequest(KeyRequest):
     """A call that will probably give a coroutine. Whether that is a miss, or a hit on

@@ -166,8 +166,10 @@ class Cache(MappingBase[K, V]):
         value: V = store.lookup(key, key_hash, _MISSING)
         if value is _MISSING:
             check_callable("compute", compute, optional=False)
-            value = threads.load(KeyRequest(store, key, key_hash, compute, (key,), {}))
-            refuse_coroutines([value], "await aget_or_compute instead")
+            request = KeyRequest(store, key, key_hash, compute, (key,), {})
+            value = threads.load(request)
+            if request.gave_coroutine():
+                refuse_coroutines([value], "await aget_or_compute instead")
         return value
 
     async def aget_or_compute(self, key: K, compute: Callable[[K], Awaitable[V]]) -> V:

@@ -125,10 +125,9 @@ def test_an_invalidation_while_the_plain_function_runs(decorate):
         return fetch(key)
 
     cached = decorate(function)
-    run(cached(0))
-    cached.cache_clear()
-    assert run(cached(1)) == [1]
-    assert not cached.cache
+    for key in range(2):  # the first call takes another path
+        assert run(cached(key)) == [key]
+        assert not cached.cache
 
 
 def test_a_coroutine_that_is_never_awaited_warns_once(cached):

@@ -140,7 +140,7 @@ ACTIONS = {
     "store a value that will be refreshed": lambda cache: partial(
         Store(cache.policy._plan(8), Features(refresh=1)).add, 1007, 1007, 1007
     ),
-    "call": called(1, 2),
+    "call": called(1, 2, 3),
     "call with a keyword": called(1, 2, key=abs),
     "call with many arguments": called(*range(30)),
     "replay": replayed,
@@ -152,7 +152,9 @@ ACTIONS = {
 def test_other_operations(name, clock):
     def attempt(allocation):
         cache = fresh_cache(alru, timer=clock, ttl=60, getsizeof=bool)
-        failed = runs_out(ACTIONS[name](cache), allocation)
+        action = ACTIONS[name](cache)
+        gc.collect()  # empties the free lists, whose objects need no allocation
+        failed = runs_out(action, allocation)
         assert_intact(cache)
         assert all(key == value for key, value in cache.items())
         return failed

@@ -26,15 +26,15 @@ class _AdoptedCoroutine(KeyRequest):
         store: Store,
         key: Any,
         coroutine: Coroutine[Any, Any, Any],
-        began: int | None,
+        began: int,
         is_counted: bool,
     ) -> None:
         super().__init__(store, key, hash(key), lambda: coroutine, (), {})
         self._coroutine, self._is_counted = coroutine, is_counted
         self._is_needed = False
-        now = store.begin_load()
+        store.begin_load()  # so that the store keeps its invalidations since `began`
         self._is_loading = True
-        self._began = now if began is None else began
+        self._began = began
 
     def __del__(self) -> None:
         if self._is_loading:
@@ -58,7 +58,7 @@ def adopt(
     store: Store,
     key: Any,
     coroutine: Coroutine[Any, Any, Any],
-    began: int | None,
+    began: int,
     is_counted: bool,
 ) -> Any:
     """Return a coroutine that takes this one's place, and stores its result."""

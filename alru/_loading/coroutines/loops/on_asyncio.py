@@ -7,7 +7,7 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
@@ -44,8 +44,9 @@ class _AsyncioTask:
         self._loop = loop
         self._waiters: dict[_Waiter, None] = {}  # an ordered set
         self._scope = _new_anyio_scope()
-        self._task = loop.create_task(self._run(function, on_error))
-        self._task.add_done_callback(self._wake_waiters)
+        task = loop.create_task(self._run(function, on_error))
+        task.add_done_callback(self._forget_task)
+        self._task: asyncio.Task[None] | None = task
 
     async def _run(self, function: AsyncFunction, on_error: OnError) -> None:
         try:
@@ -55,19 +56,24 @@ class _AsyncioTask:
             raise
         except BaseException as error:  # the callers raise it, so asyncio logs nothing
             on_error(error)
+        self._wake_waiters()  # a turn of the loop sooner than a callback would
 
-    def _wake_waiters(self, task: asyncio.Task[None]) -> None:
-        with suppress(asyncio.CancelledError):
-            task.result()  # makes it drop that error, whose traceback holds this object
+    def _forget_task(self, _: object) -> None:
+        """One that is cancelled before it begins has woken nobody, and keeps an error
+        whose traceback holds this object."""
+        self._task = None
+        self._wake_waiters()
+
+    def _wake_waiters(self) -> None:
         for waiter in self._waiters:
             if not waiter.done():
                 waiter.set_result(None)
 
     def is_done(self) -> bool:
-        return self._task.done()
+        return self._task is None or self._task.done()
 
     def cancel(self, reason: object) -> None:
-        if self._loop.is_closed():
+        if self._task is None or self._loop.is_closed():
             return
         if self._scope is not None and "cancel scope" in str(reason):  # anyio's words
             _cancellations.run(self._scope.cancel)

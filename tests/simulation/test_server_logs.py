@@ -22,6 +22,8 @@ LINES = {
     "forwarded": f"192.0.2.{{t}}, 10.0.0.1 - - {CLF} {REQUEST} 200 {{size}}",
     "tabs": f"192.0.2.1\t-\t-\t{CLF}\t{REQUEST}\t200\t{{size}}",
     "django": f"[09/Jul/2026 08:30:0{{t}}] {REQUEST} 200 {{size}}",
+    "coloured": '::1 - - [09/Jul/2026 08:30:0{t}] "\x1b[36mGET {url} HTTP/1.1\x1b[0m"'
+    " 200 {size}",
     "haproxy": "Jul  9 08:30:00 lb haproxy[9]: 192.0.2.1:5{t}"
     " [09/Jul/2026:08:30:0{t}.000] in~ app/<NOSRV> 0/-1/1/9/+10 200 +{size} - - ----"
     f" 1/1/0/0/0 0/0 {{{{{{host}}|curl 8}}}} {{{{}}}} {REQUEST}",

@@ -102,6 +102,12 @@ def test_rows_with_no_key_are_skipped(write):
     assert "5 of 10" in refusal(write({"key": [None, 1] * 5, "n": [1] * 10}))
 
 
+def test_a_row_of_totals_is_no_request():
+    trace = load("key,op,op_count\na,GET,2\ntotal,GET,1\nb,GET,1\nTotal,,4\n")
+    assert pattern(trace) == [0, 0, 1, 2]
+    assert "skipped the totals on line 5" in trace.notes
+
+
 def test_one_misplaced_quote_is_a_bad_line():
     trace = load('n,key\n1,7\n2,"8"x\n3,9\n4,7\n5,"1')
     assert trace.keys.tolist() == [7, 9, 7]
@@ -136,8 +142,9 @@ def test_nested_fields(format):
         json.dumps([{"key": key} for key in KEYS]).encode("utf-16"),
         "".join(json.dumps({"key": key}, indent=2) + "\n" for key in KEYS),
         json.dumps({"next": None, "results": [{"url": key} for key in KEYS]}, indent=2),
+        f"```json\n// keys\n{json.dumps([{'key': k} for k in KEYS], indent=1)}\n```",
     ],
-    ids=["numbers", "strings", "UTF-16", "jq", "wrapped"],
+    ids=["numbers", "strings", "UTF-16", "jq", "wrapped", "fenced"],
 )
 def test_json_in_any_layout(document):
     assert load(document).keys.tolist() == KEYS

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import alru
 from alru.cli.compare.comparison import NEARLY_ALL
@@ -24,7 +24,7 @@ from alru.simulation.targets import Goal, ample
 _EXHAUSTIVE_REQUESTS = 10_000_000
 
 # By default, replays run side by side only while their caches have this many entries
-# between them, or a third as many as the trace has requests.
+# between them, or a fifth as many as the trace has requests.
 _ENTRIES_AT_ONCE = 2_000_000
 
 Terms = tuple[int, float | None]  # a capacity and a ttl
@@ -66,19 +66,25 @@ class Experiment:
     def rows(self, columns: list[Terms], window: int | None = None) -> Rows:
         contests = self._contests(columns, window)
         is_long = len(self.stream) * len(columns) > _EXHAUSTIVE_REQUESTS
-        with self._executor(max(capacity for capacity, _ in columns)) as executor:
-            for place, contest in enumerate(contests):
-                if self.may_sample and is_long and len(contest) > 1:
-                    winner = sampling.likely_winner(contest, self.stream, executor)
-                    contests[place], self.has_sampled = [winner], True
-            known = [self._from_curve(contest[0]) for contest in contests]
-            unknown = [
-                c for c, result in zip(contests, known, strict=True) if not result
-            ]
-            replayed = iter(
-                winners(unknown, self.stream, executor, None, self.progress)
-            )
-        return self._by_policy([each or next(replayed) for each in known], len(columns))
+        results = [self._from_curve(contest[0]) for contest in contests]
+        places = [place for place, result in enumerate(results) if not result]
+        jobs_at = {place: self._jobs(contests[place][0].capacity) for place in places}
+        for jobs in set(jobs_at.values()):
+            batch = {
+                place: contests[place] for place in places if jobs_at[place] == jobs
+            }
+            with _executor(jobs) as executor:
+                for place, contest in batch.items():
+                    if self.may_sample and is_long and len(contest) > 1:
+                        winner = sampling.likely_winner(contest, self.stream, executor)
+                        batch[place], self.has_sampled = [winner], True
+                replayed = self._replay(executor, list(batch.values()))
+            for place, result in zip(batch, replayed, strict=True):
+                results[place] = result
+        return self._by_policy(list(filter(None, results)), len(columns))
+
+    def _replay(self, executor: Executor, contests: list[list[Run]]) -> list[Result]:
+        return winners(contests, self.stream, executor, progress=self.progress)
 
     def _from_curve(self, run: Run) -> Result | None:
         """Once LRU's curve is there, it saves replaying LRU."""
@@ -96,13 +102,8 @@ class Experiment:
         capacity = limit or ample(self.stream)
         contests = self._contests([(capacity, ttl) for ttl in ttls], None)
         goal = Goal.of(target, self.curve, len(self.stream))
-        with self._executor(capacity) as executor:
-            results = goal.search(
-                contests,
-                lambda runs: winners(
-                    runs, self.stream, executor, progress=self.progress
-                ),
-            )
+        with _executor(self._jobs(capacity)) as executor:
+            results = goal.search(contests, partial(self._replay, executor))
         return self._by_policy(results, len(ttls))
 
     def lru(self, capacity: int, ttl: float) -> Result:
@@ -129,25 +130,28 @@ class Experiment:
         in_order = iter(results)
         return {name: [next(in_order) for _ in range(width)] for name in self._entrants}
 
-    @contextmanager
-    def _executor(self, capacity: int) -> Iterator[Executor]:
-        """Threads for C, which lets go of the GIL; processes for the twin."""
-        room = max(_ENTRIES_AT_ONCE, len(self.stream) // 3)
+    def _jobs(self, capacity: int) -> int:
+        room = max(_ENTRIES_AT_ONCE, len(self.stream) // 5)
         fitting = max(room // min(capacity, self.distinct), 1)
-        jobs = self.jobs or min(available_cores(), fitting)
-        if alru.BACKEND == "c" or jobs == 1:
-            with ThreadPoolExecutor(jobs) as threads:
-                yield threads
-            return
-        with ProcessPoolExecutor(
-            jobs,
-            multiprocessing.get_context("spawn"),
-            initializer=signal.signal,
-            initargs=(signal.SIGINT, signal.SIG_IGN),
-        ) as processes:
-            try:
-                yield processes
-            except BaseException:
-                for worker in multiprocessing.active_children():
-                    worker.terminate()
-                raise
+        return self.jobs or min(available_cores(), fitting)
+
+
+@contextmanager
+def _executor(jobs: int) -> Iterator[Executor]:
+    """Threads for C, which lets go of the GIL; processes for the twin."""
+    if alru.BACKEND == "c" or jobs == 1:
+        with ThreadPoolExecutor(jobs) as threads:
+            yield threads
+        return
+    with ProcessPoolExecutor(
+        jobs,
+        multiprocessing.get_context("spawn"),
+        initializer=signal.signal,
+        initargs=(signal.SIGINT, signal.SIG_IGN),
+    ) as processes:
+        try:
+            yield processes
+        except BaseException:
+            for worker in multiprocessing.active_children():
+                worker.terminate()
+            raise

@@ -128,7 +128,10 @@ def likely_key(names: Sequence[str]) -> list[int]:
 
 def no_column(names: Sequence[str], cause: str) -> TraceError:
     if not any(names):
-        return TraceError(f"{cause}, and the columns have no names")
+        return TraceError(
+            f"{cause}, and the columns have no names; add a header, or name"
+            " them as groups of a --pattern"
+        )
     numbered = enumerate(names[:30], 1)
     listed = ", ".join(f"{number} {excerpt(name, 24)}" for number, name in numbered)
     return TraceError(f"{cause}; the columns are {listed}")

@@ -69,7 +69,8 @@ _BY_SUFFIX = {"lis": "arc", "jsonl": "jsonl", "ndjson": "jsonl"}
 _JSON_OBJECT = re.compile(r'\{\s*"')
 # An array of objects, a value spread over lines, or an array that is the whole file.
 _JSON_DOCUMENT = re.compile(
-    r'\s*(?:\[\s*\{\s*"|\{[ \t]*\n\s*"|\[[ \t]*\n\s*["0-9-]'
+    rf"\s*(?:{objects.REMARK}\s*)*"
+    r'(?:\[\s*\{\s*"|\{[ \t]*\n\s*"|\[[ \t]*\n\s*["0-9-]'
     r'|\[(?:"[^"\n]*"|-?[0-9]+),[^\n]*\s*\Z)'
 )
 _HEAD = 3 << 19  # whole records of every binary format

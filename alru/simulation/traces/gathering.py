@@ -12,6 +12,7 @@ from alru.simulation.traces.reading import Batch, Reading, TraceError, counted
 from alru.simulation.traces.source import Source
 
 _LONGEST_SPAN = 200 * 365 * 86_400  # seconds
+_SPREADSHEET_DAYS = range(36_526, 54_789)  # the years 2000 to 2049
 
 
 class Gathering:
@@ -69,6 +70,8 @@ def _put_in_order(requests: Batch, times: Floats, notes: list[str]) -> None:
         )
     shown = f"{span:g} s" if span < 60 else timedelta(seconds=round(span))
     notes.append(f"its clock spans {shown}")
+    if int(times[0]) in _SPREADSHEET_DAYS and 0 < span < 366:
+        notes.append("if the times are a spreadsheet's day numbers, save them as dates")
 
 
 def _settle_sizes(keys: Keys, sizes: Floats, notes: list[str]) -> None:

@@ -27,8 +27,10 @@ from alru.simulation.traces.text import MAX_LINE, Characters, Text
 
 Record = dict[str, Any]
 
+REMARK = r"(?://|# |```)[^\n]*(?:\n|\Z)"  # a comment, or the fence of Markdown
+
 _DECODER = json.JSONDecoder()
-_BETWEEN_VALUES = re.compile(r"[\s,]*")
+_BETWEEN_VALUES = re.compile(rf"[\s,]*(?:{REMARK}[\s,]*)*")
 _DEEPEST = 6  # levels in which fields are looked for
 _MOST_FIELDS = 1000
 # In Shift JIS, GBK and Big5, a character's second byte can be that of a backslash.

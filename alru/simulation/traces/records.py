@@ -28,7 +28,7 @@ _WRITE = re.compile(
 )
 _WHOLE = re.compile(r"\+?([0-9]{1,15}|[0-9]{1,3}(?:[,'\s][0-9]{3}){1,4})(?:[.,]00?)?")
 _SCIENTIFIC = re.compile(r"[0-9](?:\.[0-9]+)?[eE]\+?(?:0?[0-9]|1[0-4])")
-_NO_SIZE = ("", "-", "-1")
+_NO_SIZE = ("", "-", "-1", "n/a", "N/A", "NA", "NaN", "nan", "null", "NULL")
 
 
 class Rows:

@@ -46,6 +46,7 @@ _DELIMITERS = {
 }
 _STAND_IN = "\x1f"  # for a delimiter of several characters, which `csv` cannot take
 _NUMBER = re.compile(r"[-+]?[0-9][0-9.,:/TZ +-]*")  # or a date
+_TOTALS = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
 _NAME = re.compile(r"#? ?[^\W\d](?:[^\W\d]|[ ()#%-])*")
 
 
@@ -96,11 +97,19 @@ def read_table(
     records = Records(table.columns, reading, no_key=no_key)
     expects_digits = table.is_numeric
     for lines, rows in _rows(text, table, reading):
+        if rows and _is_totals(_trimmed(rows[-1]), table):
+            reading.note(f"skipped the totals on line {lines.pop()}")
+            rows.pop()
         reading.records += len(rows)
         if expects_digits:
             words = _column(rows, table.columns.key[0])
             expects_digits = not _note_stray(lines, words, reading)
         yield from records.requests(lines, partial(_column, rows))
+
+
+def _is_totals(cells: list[str], table: Table) -> bool:
+    """The word alone could be a key, but not among numbers or beside empty cells."""
+    return bool(_TOTALS.fullmatch(cells[0])) and (table.is_numeric or "" in cells)
 
 
 def _column(rows: list[list[str]], column: int) -> list[str]:

@@ -25,6 +25,7 @@ _MARKS = {  # UTF-32's little-endian mark starts with UTF-16's, so it goes first
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _ZERO_BYTE = "a zero byte: the file is damaged, or not text"
+_COLOUR = re.compile(r"\x1b\[[0-9;]*m")  # as in a log copied from a terminal
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 
@@ -198,9 +199,13 @@ def _whole_lines(characters: Characters) -> Iterator[Block]:
         if max(text.find("\n"), len(unfinished)) > MAX_LINE:
             raise malformed(line, f"longer than {MAX_LINE:,} characters")
         if newline:
-            yield Block(line, characters.line - 1, whole + newline)
+            yield Block(line, characters.line - 1, _plain(whole + newline))
             line = characters.line
-    yield Block(line, line, unfinished + "\n")
+    yield Block(line, line, _plain(unfinished + "\n"))
+
+
+def _plain(text: str) -> str:
+    return _COLOUR.sub("", text) if "\x1b" in text else text
 
 
 def _undecodable(error: UnicodeError, encoding: str | None, line: int) -> TraceError:

@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
 
 from alru._base.extras import require
-from alru.cli.compare import advice, questions, records, report
+from alru.cli.compare import advice, questions, records, report, workers
 from alru.cli.compare.comparison import Comparison, Sizing
 from alru.cli.compare.experiment import Experiment
 from alru.cli.compare.options import (
@@ -149,16 +149,18 @@ def _trace(
     if arguments.workload or arguments.seed is not None:
         raise ValueError("--workload and --seed are for running without a trace")
     try:
-        return load_trace(
-            arguments.traces,
-            where=where,
-            sizes=in_bytes,
-            times=bool(arguments.ttl),
-            limit=arguments.limit,
-            max_requests=arguments.max_requests,
-            progress=progress,
-            **options,
-        )
+        with workers.for_reading(arguments.traces, arguments.jobs) as executor:
+            return load_trace(
+                arguments.traces,
+                where=where,
+                sizes=in_bytes,
+                times=bool(arguments.ttl),
+                limit=arguments.limit,
+                max_requests=arguments.max_requests,
+                progress=progress,
+                executor=executor,
+                **options,
+            )
     except OSError as error:
         name = error.filename or ", ".join(arguments.traces)
         raise OSError(f"{name}: {error.strerror or error}") from None

@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-import multiprocessing
-import signal
-from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 
-import alru
+from alru.cli.compare import workers
 from alru.cli.compare.comparison import NEARLY_ALL
 from alru.simulation import Curve, Result, sampling
 from alru.simulation.curves import curve_of
@@ -73,7 +70,7 @@ class Experiment:
             batch = {
                 place: contests[place] for place in places if jobs_at[place] == jobs
             }
-            with _executor(jobs) as executor:
+            with workers.for_replays(jobs) as executor:
                 for place, contest in batch.items():
                     if self.may_sample and is_long and len(contest) > 1:
                         winner = sampling.likely_winner(contest, self.stream, executor)
@@ -102,7 +99,7 @@ class Experiment:
         capacity = limit or ample(self.stream)
         contests = self._contests([(capacity, ttl) for ttl in ttls], None)
         goal = Goal.of(target, self.curve, len(self.stream))
-        with _executor(self._jobs(capacity)) as executor:
+        with workers.for_replays(self._jobs(capacity)) as executor:
             results = goal.search(contests, partial(self._replay, executor))
         return self._by_policy(results, len(ttls))
 
@@ -134,24 +131,3 @@ class Experiment:
         room = max(_ENTRIES_AT_ONCE, len(self.stream) // 5)
         fitting = max(room // min(capacity, self.distinct), 1)
         return self.jobs or min(available_cores(), fitting)
-
-
-@contextmanager
-def _executor(jobs: int) -> Iterator[Executor]:
-    """Threads for C, which lets go of the GIL; processes for the twin."""
-    if alru.BACKEND == "c" or jobs == 1:
-        with ThreadPoolExecutor(jobs) as threads:
-            yield threads
-        return
-    with ProcessPoolExecutor(
-        jobs,
-        multiprocessing.get_context("spawn"),
-        initializer=signal.signal,
-        initargs=(signal.SIGINT, signal.SIG_IGN),
-    ) as processes:
-        try:
-            yield processes
-        except BaseException:
-            for worker in multiprocessing.active_children():
-                worker.terminate()
-            raise

@@ -7,6 +7,7 @@ import os
 import re
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Executor
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
@@ -69,6 +70,7 @@ def load_trace(
     limit: int | None = None,
     max_requests: int = MAX_REQUESTS,
     progress: Callable[[int], object] | None = None,
+    executor: Executor | None = None,
 ) -> Trace:
     """Read a file, a binary stream, `"-"` for standard input, or a list of them.
 
@@ -79,7 +81,8 @@ def load_trace(
 
     With `sizes`, each request gets its key's first size that is not zero. With `times`,
     the requests are put in their order. Reading stops at `limit` requests, and fails
-    past `max_requests`. `progress` is told how many requests have been read.
+    past `max_requests`. `progress` is told how many requests have been read. An
+    `executor` of processes parses a long log's blocks side by side.
     """
     paths = list(path) if isinstance(path, (list, tuple)) else [path]
     if not paths:
@@ -108,7 +111,8 @@ def load_trace(
     files = []
     for each in paths:
         if len(gathering) != limit:
-            files.append(_read_file(each, format, options, gathering))
+            reading = Reading(options, len(gathering), executor)
+            files.append(_read_file(each, format, reading, gathering))
     return _assemble(files, gathering)
 
 
@@ -153,10 +157,9 @@ class _File:
 
 
 def _read_file(
-    path: Any, format: str | None, options: Options, gathering: Gathering
+    path: Any, format: str | None, reading: Reading, gathering: Gathering
 ) -> _File:
     name, opened = _open(path)
-    reading = Reading(options, len(gathering))
     try:
         with opened as file:
             source, compression = expand(file)

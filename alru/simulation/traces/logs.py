@@ -16,10 +16,11 @@ from alru.simulation.traces.columns import (
     likely_keys,
     named,
 )
+from alru.simulation.traces.jobs import run_jobs
 from alru.simulation.traces.lines import first_record, is_empty_row
 from alru.simulation.traces.reading import Batch, Reading, TraceError, excerpt
 from alru.simulation.traces.records import Records
-from alru.simulation.traces.text import Text
+from alru.simulation.traces.text import Block, Text
 
 Matches = list[re.Match[str]]
 
@@ -71,22 +72,31 @@ class Log:
                 raise TraceError(f"this kind of log has no {name}s")
         chosen = "+".join(self.key) if options.key is None else options.key
         columns = Columns.assign(self.fields, find_key(chosen, self.fields), options)
-        records = Records(columns, reading, reads=self.reads)
         patterns = self._patterns(text)
-        is_record = partial(_first_match, patterns)
-        start = first_record(text, reading, is_record)
-        for block in text.blocks(start, is_log=True):
-            places, lines = block.numbered()
-            reading.records += len(lines)
-            found = list(map(patterns[0].match, lines))
-            if not all(found):
-                found = [
-                    match or self._retry(patterns[1:], place, line, reading)
-                    for match, place, line in zip(found, places, lines, strict=True)
-                ]
-                places = list(compress(places, found))
-            places, matches = self._keyed(places, list(filter(None, found)), reading)
-            yield from records.requests(places, partial(self._cells, matches, reading))
+        start = first_record(text, reading, partial(_first_match, patterns))
+        blocks = text.blocks(start, is_log=True)
+        jobs = (partial(self._read, patterns, columns, block) for block in blocks)
+        return run_jobs(jobs, reading)
+
+    def _read(
+        self,
+        patterns: list[re.Pattern[str]],
+        columns: Columns,
+        block: Block,
+        reading: Reading,
+    ) -> Iterator[Batch]:
+        places, lines = block.numbered()
+        reading.records += len(lines)
+        found = list(map(patterns[0].match, lines))
+        if not all(found):
+            found = [
+                match or self._retry(patterns[1:], place, line, reading)
+                for match, place, line in zip(found, places, lines, strict=True)
+            ]
+            places = list(compress(places, found))
+        places, matches = self._keyed(places, list(filter(None, found)), reading)
+        records = Records(columns, reading, reads=self.reads)
+        return records.requests(places, partial(self._cells, matches, reading))
 
     def _retry(
         self, patterns: list[re.Pattern[str]], place: int, line: str, reading: Reading

@@ -6,7 +6,8 @@ import json
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 from alru.simulation.traces.columns import (
     Columns,
@@ -14,6 +15,7 @@ from alru.simulation.traces.columns import (
     likely_keys,
     named,
 )
+from alru.simulation.traces.jobs import run_jobs
 from alru.simulation.traces.lines import first_record
 from alru.simulation.traces.reading import (
     Batch,
@@ -23,7 +25,7 @@ from alru.simulation.traces.reading import (
     malformed,
 )
 from alru.simulation.traces.records import Records, note_choices
-from alru.simulation.traces.text import MAX_LINE, Characters, Text
+from alru.simulation.traces.text import MAX_LINE, Block, Characters, Text
 
 Record = dict[str, Any]
 
@@ -38,41 +40,71 @@ _SPLIT_CHARACTER = re.compile(r"[^\x00-\x7f]\\")
 _OTHER_ENCODING = "not UTF-8; give its --encoding, such as shift_jis, gbk or big5"
 
 
+class _Fields(NamedTuple):
+    """The dotted paths of the first records' fields are the columns."""
+
+    columns: Columns
+    no_key: str
+
+    def requests(
+        self, places: Sequence[int], records: list[Record], reading: Reading
+    ) -> Iterator[Batch]:
+        return Records(self.columns, reading, no_key=self.no_key).requests(
+            places, lambda column: _cells(records, self.columns.names[column])
+        )
+
+    def read_lines(
+        self, block: Block, is_guessed: bool, reading: Reading
+    ) -> Iterator[Batch]:
+        return self.requests(*_lines(block, is_guessed, reading), reading)
+
+
 def read_jsonl(text: Text, reading: Reading) -> Iterator[Batch]:
     """One JSON object a line."""
-    return _requests(_lines(text, reading), reading)
+    start = first_record(text, reading, lambda line: line[0] in "{[")
+    blocks, characters = text.blocks(start, is_log=True), text.characters
+    for block in blocks:
+        places, records = _lines(block, characters.is_guessed, reading)
+        if records:
+            break
+    else:
+        return
+    fields = _survey(places[0], records, reading)
+    yield from fields.requests(places, records, reading)
+    jobs = (partial(fields.read_lines, b, characters.is_guessed) for b in blocks)
+    yield from run_jobs(jobs, reading, can_expand=fields.columns.count is not None)
 
 
 def read_json(characters: Characters, reading: Reading) -> Iterator[Batch]:
     """Arrays of objects or of keys, or objects one after another, however laid out."""
-    reading.unit = "record"
-    return _requests(_values(characters, reading), reading)
+    reading.unit, fields = "record", None
+    for places, records in _values(characters, reading):
+        if records:
+            fields = fields or _survey(places[0], records, reading)
+            yield from fields.requests(places, records, reading)
 
 
 def _lines(
-    text: Text, reading: Reading
-) -> Iterator[tuple[Sequence[int], list[Record]]]:
-    start = first_record(text, reading, lambda line: line[0] in "{[")
-    for block in text.blocks(start, is_log=True):
-        places, lines = block.numbered()
-        reading.records += len(lines)
-        with suppress(ValueError, RecursionError):  # one call takes half the time
-            records = json.loads(f"[{','.join(lines)}]")
-            if len(records) == len(lines) and set(map(type, records)) == {dict}:
-                yield places, records
-                continue
-        good = {}
-        for place, line in zip(places, lines, strict=True):
-            if (record := _object(place, line, text, reading)) is not None:
-                good[place] = record
-        yield list(good), list(good.values())
+    block: Block, is_guessed: bool, reading: Reading
+) -> tuple[Sequence[int], list[Record]]:
+    places, lines = block.numbered()
+    reading.records += len(lines)
+    with suppress(ValueError, RecursionError):  # one call takes half the time
+        records = json.loads(f"[{','.join(lines)}]")
+        if len(records) == len(lines) and set(map(type, records)) == {dict}:
+            return places, records
+    good = {}
+    for place, line in zip(places, lines, strict=True):
+        if (record := _object(place, line, is_guessed, reading)) is not None:
+            good[place] = record
+    return list(good), list(good.values())
 
 
-def _object(place: int, line: str, text: Text, reading: Reading) -> Record | None:
+def _object(place: int, line: str, is_guessed: bool, reading: Reading) -> Record | None:
     try:
         record = json.loads(line)
     except (ValueError, RecursionError) as error:
-        if text.characters.is_guessed and _SPLIT_CHARACTER.search(line):
+        if is_guessed and _SPLIT_CHARACTER.search(line):
             raise malformed(place, _OTHER_ENCODING) from None
         cause = f"not a line of JSON ({_cause(error)}): {excerpt(line)}"
     else:
@@ -98,7 +130,7 @@ def _values(
             text, has_ended = text + (piece or ""), piece is None
         records: list[Record] = []
         at, stop = 0, len(text) if has_ended else len(text) - MAX_LINE
-        while (at := _BETWEEN_VALUES.match(text, at).end()) < stop:  # type: ignore[union-attr]
+        while (gap := _BETWEEN_VALUES.match(text, at)) and (at := gap.end()) < stop:
             if text[at] == "[]"[in_array]:
                 at, in_array = at + 1, not in_array
                 continue
@@ -128,25 +160,7 @@ def _fault(error: Exception, text: str, start: int, characters: Characters) -> s
     return f"truncated, or not JSON ({_cause(error)}): {excerpt(text[at : at + 80])}"
 
 
-def _requests(
-    blocks: Iterator[tuple[Sequence[int], list[Record]]], reading: Reading
-) -> Iterator[Batch]:
-    picker = None
-    for places, records in blocks:
-        if not records:
-            continue
-        if picker is None:
-            names, picker = _survey(places[0], records, reading)
-        yield from picker.requests(
-            places,
-            lambda column: _cells(records, names[column]),  # noqa: B023 (used at once)
-        )
-
-
-def _survey(
-    place: int, records: list[Record], reading: Reading
-) -> tuple[list[str], Records]:
-    """The dotted paths of the first records' fields are the columns."""
+def _survey(place: int, records: list[Record], reading: Reading) -> _Fields:
     options = reading.options
     paths: dict[str, None] = {}
     for record in records:
@@ -167,7 +181,7 @@ def _survey(
     columns = Columns.assign(names, key, options)
     note_choices(columns, reading)
     no_key = f"no value for {excerpt('+'.join(names[i] for i in key))}; {fields}"
-    return names, Records(columns, reading, no_key=no_key)
+    return _Fields(columns, no_key)
 
 
 def _add_paths(paths: dict[str, None], value: Any, prefix: str, depth: int) -> None:

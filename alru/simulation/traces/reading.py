@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from alru.simulation.keys import Floats, Keys
+from alru.simulation.traces.clock import Clock
 
 MAX_REQUESTS = 200_000_000  # 1.6 GB of keys
 MOST_ALLOWED = 2**40  # how far `max_requests` can be raised
@@ -53,6 +55,8 @@ class Reading:
 
     options: Options
     requests: int = 0  # so far, with those of earlier files
+    executor: Executor | None = None
+    clock: Clock | None = None
     unit: str = "line"  # what the file's records are counted in
     records: int = 0  # so far, good or bad
     unwanted: int = 0  # records that the user's own choices left out
@@ -72,7 +76,10 @@ class Reading:
         """Leave records out at the user's wish. The limit on requests bounds them."""
         if count:
             self.tallies[note] += count
-            self.unwanted += count
+            self._count_unwanted(count)
+
+    def _count_unwanted(self, count: int) -> None:
+        self.unwanted += count
         if self.unwanted > self.options.max_requests:
             raise TraceError(
                 f"more than {counted(self.options.max_requests, self.unit)} are left"
@@ -82,6 +89,16 @@ class Reading:
     def skip_bad(self, place: int, cause: str) -> None:
         self.bad += 1
         self.first_bad = sorted([*self.first_bad, (place, cause)])[:_BAD_SHOWN]
+
+    def absorb(self, part: Reading) -> None:
+        """Take in what the reading of one block found."""
+        self.records += part.records
+        self._count_unwanted(part.unwanted)
+        self.bad += part.bad
+        self.first_bad = sorted(self.first_bad + part.first_bad)[:_BAD_SHOWN]
+        self.tallies.update(part.tallies)
+        for note in part.notes:
+            self.note(note)
 
     def check_bad(self) -> None:
         """Many bad records mean that the file is not what it was taken for."""

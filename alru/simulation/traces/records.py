@@ -74,7 +74,6 @@ class Records:
         self._reads = [
             each.strip().upper() for each in (chosen.split(",") if chosen else reads)
         ]
-        self._clock = Clock("" if columns.time is None else columns.names[columns.time])
 
     def requests(
         self, places: Sequence[int], cells_of: Callable[[int], Sequence[Any]]
@@ -168,7 +167,9 @@ class Records:
                 f"{day} {cell}" if ":" in cell[:3] else cell
                 for day, cell in zip(rows.text(date), cells, strict=True)
             ]
-        return self._clock.read(cells)
+        clock = self._reading.clock or Clock(self._columns.names[time])
+        self._reading.clock = clock
+        return clock.read(cells)
 
     def _check(
         self,

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
-from itertools import groupby
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 
 from alru.simulation.traces.columns import Columns, find_key, likely_key, named
+from alru.simulation.traces.jobs import Job, run_jobs
 from alru.simulation.traces.lines import first_record
 from alru.simulation.traces.reading import Batch, Reading, counted, malformed
 from alru.simulation.traces.records import Records
-from alru.simulation.traces.text import Text
+from alru.simulation.traces.text import Block, Text
 
 FIELDS = re.compile(r"#\s?Fields(?::|\t)\s*(\S.*)", re.IGNORECASE)
 
+_DIRECTIVE = re.compile(r"\n[ \t]*(#.*)")
 _CELL = re.compile(r'"((?:[^"]|"")*)"(?![^ \t])|([^ \t]+)')
 _PATH = ("cs-uri-stem", "cs-uri-path")
 _WHOLE_URL = ("cs-uri", "cs-url", "c-uri", "uri")
@@ -21,53 +24,60 @@ _HOST = ("cs-host", "x-host-header", "host")  # and cs(Host), which folds to the
 
 
 def read_w3c(text: Text, reading: Reading) -> Iterator[Batch]:
+    return run_jobs(_jobs(text, reading), reading)
+
+
+def _jobs(text: Text, reading: Reading) -> Iterator[Job]:
     """The fields may change, as when IIS restarts with other settings."""
-    section = None
+    columns = None
     start = first_record(text, reading, lambda line: line.startswith("#"))
     for block in text.blocks(start, is_log=True):
-        numbered = zip(*block.numbered(), strict=True)
-        for is_directive, run in groupby(numbered, lambda pair: pair[1][0] == "#"):
-            places, lines = zip(*run, strict=True)
-            if is_directive:
-                for match in filter(None, map(FIELDS.match, lines)):
-                    names = match[1].split()
-                    if section is None or names != section.names:
-                        section = _Section(names, reading)
-            elif section is None:
-                raise malformed(places[0], "no #Fields line above it names the columns")
-            else:
-                yield from section.requests(places, lines)
+        for directive, part in _sections(block):
+            if match := FIELDS.match(directive):
+                columns = _columns(tuple(match[1].split()), columns, reading)
+            if not (first := next(part.lines(), None)):
+                continue
+            if columns is None:
+                raise malformed(first[0], "no #Fields line above it names the columns")
+            yield partial(_read, columns, part)
 
 
-class _Section:
-    """The lines under one `#Fields`."""
+def _sections(block: Block) -> Iterator[tuple[str, Block]]:
+    """Each directive and the lines below it. The first lines have none above."""
+    first, *rest = _DIRECTIVE.split("\n" + block.text[:-1])
+    line = block.first
+    for directive, lines in zip(["", *rest[::2]], [first, *rest[1::2]], strict=True):
+        end = line + lines.count("\n")
+        yield directive, Block(line, end - 1, lines[1:] + "\n" if lines else "")
+        line = end + 1
 
-    def __init__(self, names: list[str], reading: Reading) -> None:
-        self.names = names
-        self._reading = reading
-        chosen = reading.options.key
-        key = _url_columns(names) if chosen is None else find_key(chosen, names)
-        reading.note(f"the key is {'+'.join(names[column] for column in key)}")
-        self._records = Records(Columns.assign(names, key, reading.options), reading)
 
-    def requests(
-        self, places: tuple[int, ...], lines: tuple[str, ...]
-    ) -> Iterator[Batch]:
-        self._reading.records += len(lines)
-        width, kept, rows = len(self.names), [], []
-        for place, line in zip(places, lines, strict=True):
-            cells = line.split("\t" if "\t" in line else " ")
-            if len(cells) != width or ' "' in line:
-                cells = _irregular_cells(line, width)
-            if len(cells) == width:
-                kept.append(place)
-                rows.append(cells)
-            else:
-                found = counted(len(cells), "field")
-                self._reading.skip_bad(place, f"{found}, where #Fields has {width}")
-        return self._records.requests(
-            kept, lambda i: ["" if row[i] == "-" else row[i] for row in rows]
-        )
+def _columns(names: Sequence[str], last: Columns | None, reading: Reading) -> Columns:
+    if last and last.names == names:
+        return last
+    chosen = reading.options.key
+    key = _url_columns(names) if chosen is None else find_key(chosen, names)
+    reading.note(f"the key is {'+'.join(names[column] for column in key)}")
+    # No count is expanded, so that a block's requests are as few as its lines.
+    return replace(Columns.assign(names, key, reading.options), count=None)
+
+
+def _read(columns: Columns, block: Block, reading: Reading) -> Iterator[Batch]:
+    width, kept, rows = len(columns.names), [], []
+    for place, line in block.lines():
+        reading.records += 1
+        cells = line.split("\t" if "\t" in line else " ")
+        if len(cells) != width or ' "' in line:
+            cells = _irregular_cells(line, width)
+        if len(cells) == width:
+            kept.append(place)
+            rows.append(cells)
+        else:
+            found = counted(len(cells), "field")
+            reading.skip_bad(place, f"{found}, where #Fields has {width}")
+    return Records(columns, reading).requests(
+        kept, lambda i: ["" if row[i] == "-" else row[i] for row in rows]
+    )
 
 
 def _irregular_cells(line: str, width: int) -> list[str]:
@@ -78,7 +88,7 @@ def _irregular_cells(line: str, width: int) -> list[str]:
     return cells if len(cells) == width else line.split()
 
 
-def _url_columns(names: list[str]) -> list[int]:
+def _url_columns(names: Sequence[str]) -> list[int]:
     def first(spellings: tuple[str, ...]) -> list[int]:
         return [place for each in spellings for place in named(names, each)][:1]
 

@@ -68,16 +68,27 @@ static inline int alru_try_contains(alru_store *store, PyObject *key, Py_hash_t 
     return is_known ? entry != ALRU_NONE : -1;
 }
 
-/* For the writer: whether a write takes nothing but the key and the value. */
-static inline bool alru_writes_simply(const alru_store *store) {
-    return store->is_featureless && !store->observer && store->cache.capacity > 0 &&
-           !alru_can_expire(&store->cache);
+/* For the writer: whether an insert takes no Python code, and changes no hint. */
+static inline bool alru_inserts_simply(const alru_store *store) {
+    if (store->observer || store->cache.capacity == 0)
+        return false;
+    return alru_can_expire(&store->cache) ? alru_reads_system_clock(store)
+                                          : store->ttl >= INFINITY;
+}
+
+static inline bool alru_overwrites_simply(const alru_store *store) {
+    return !store->observer && !alru_can_expire(&store->cache) &&
+           store->ttl >= INFINITY;
 }
 
 static inline alru_outcome alru_try_insert(alru_store *store, PyObject *key,
                                            Py_hash_t hash, PyObject *value) {
-    static const alru_terms simple = {.weight = 1, .ttl = INFINITY};
-    return alru_insert_objects(store, key, hash, value, &simple);
+    alru_terms terms = {.weight = 1, .ttl = store->ttl};
+    if (alru_can_expire(&store->cache)) {
+        terms.now = alru_monotonic();
+        alru_tidy(&store->cache, terms.now, ALRU_NONE, terms.weight);
+    }
+    return alru_insert_objects(store, key, hash, value, &terms);
 }
 
 /* Whether the policy took the key, or -1 if nothing was done. */
@@ -86,24 +97,23 @@ static ALRU_INLINE int alru_try_assign(alru_store *store, PyObject *key, Py_hash
     if (!store->is_featureless)
         return -1;
     alru_slot *slot = alru_lock_to_write(&store->lock);
-    if (alru_writes_simply(store)) {
-        alru_id entry = alru_table_first(&store->cache.table, (uint64_t)hash);
-        alru_entry *held = &store->cache.table.entries[entry];
-        if (entry == ALRU_NONE) {
-            alru_outcome outcome = alru_try_insert(store, key, hash, value);
-            alru_invalidate(store, hash);
-            alru_unlock_and_release(store);
-            return outcome == ALRU_NO_MEMORY ? -1 : outcome == ALRU_STORED;
-        }
-        if (alru_known_equal(held->key, key)) {
-            PyObject *replaced = held->value;
-            held->value = Py_NewRef(value);
-            alru_tell_policy(store, slot, entry);
-            alru_invalidate(store, hash);
-            alru_unlock(slot);
-            Py_DECREF(replaced);
-            return 1;
-        }
+    alru_id entry = alru_table_first(&store->cache.table, (uint64_t)hash);
+    alru_entry *held = &store->cache.table.entries[entry];
+    if (entry == ALRU_NONE && alru_inserts_simply(store)) {
+        alru_outcome outcome = alru_try_insert(store, key, hash, value);
+        alru_invalidate(store, hash);
+        alru_unlock_and_release(store);
+        return outcome == ALRU_NO_MEMORY ? -1 : outcome == ALRU_STORED;
+    }
+    if (entry != ALRU_NONE && alru_overwrites_simply(store) &&
+        alru_known_equal(held->key, key)) {
+        PyObject *replaced = held->value;
+        held->value = Py_NewRef(value);
+        alru_tell_policy(store, slot, entry);
+        alru_invalidate(store, hash);
+        alru_unlock(slot);
+        Py_DECREF(replaced);
+        return 1;
     }
     alru_unlock(slot);
     return -1;
@@ -115,7 +125,7 @@ static ALRU_INLINE bool alru_try_fill(alru_store *store, PyObject *key, Py_hash_
     if (!store->is_featureless)
         return false;
     alru_slot *slot = alru_lock_to_write(&store->lock);
-    if (alru_writes_simply(store) && store->invalidations.epoch == began &&
+    if (alru_inserts_simply(store) && store->invalidations.epoch == began &&
         alru_table_first(&store->cache.table, (uint64_t)hash) == ALRU_NONE &&
         alru_try_insert(store, key, hash, value) != ALRU_NO_MEMORY) {
         alru_end_load(store);

@@ -146,7 +146,7 @@ cdef object refresh_if_due "alru_refresh_if_due"(
 cdef object fill_in_full "alru_fill_in_full"(cached, const alru_load *load, value):
     if alru_is_awaitable(value) and _calls.is_coroutine(value):
         return adopt(<BaseFunction>cached, load, value)
-    cdef double ttl = (<BaseStore>load.store).ttl
+    cdef double ttl = (<BaseStore>load.store).state.ttl
     write(<BaseStore>load.store, <object>load.key, load.hash, value, ttl, FILL, load.began)
     return value
 

@@ -178,8 +178,8 @@ static ALRU_INLINE PyObject *alru_serve_positional(PyObject *cached,
 }
 
 static ALRU_NO_INLINE ALRU_FLATTEN PyObject *
-alru_call_bare(PyObject *cached, PyObject *const *args, size_t nargsf) {
-    alru_probe probe = alru_probe_key(args[0]);
+alru_call_bare(PyObject *cached, PyObject *const *args, size_t nargsf, Py_hash_t hash) {
+    alru_probe probe = {.key = args[0], .hash = hash};
     return alru_serve_positional(cached, args, nargsf, &probe);
 }
 
@@ -197,8 +197,9 @@ static PyObject *alru_call_function(PyObject *cached, PyObject *const *args,
         return alru_bypass(cached, args, nargsf, names, route->store);
     if (names || route->is_elaborate)
         return alru_call_elaborate(cached, args, nargsf, names);
-    if (alru_is_bare_key(args, PyVectorcall_NARGS(nargsf)))
-        return alru_call_bare(cached, args, nargsf);
+    Py_hash_t hash = PyVectorcall_NARGS(nargsf) == 1 ? alru_known_hash(args[0]) : -1;
+    if (hash != -1)
+        return alru_call_bare(cached, args, nargsf, hash);
     return alru_call_positional(cached, args, nargsf);
 }
 

@@ -87,6 +87,7 @@ cdef extern from "store.h":
         uint64_t drop_counts[2]
         PyObject *plan
         PyObject *observer
+        double ttl
         bint sliding
         bint has_own_timer
         bint is_featureless

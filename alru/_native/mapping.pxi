@@ -43,10 +43,10 @@ cdef class BaseMapping:
         `ttl` overrides the cache's own for this entry, and None means no expiry.
         """
         cdef PyObject *store = attached_store(self)
-        cdef double lifetime = self.store.ttl if ttl is Ellipsis else read_ttl(ttl)
+        cdef double lifetime = self.store.state.ttl if ttl is Ellipsis else read_ttl(ttl)
         cdef Py_hash_t key_hash = alru_hash(key)
         cdef int is_stored = -1
-        if lifetime == INFINITY:
+        if ttl is Ellipsis:
             is_stored = alru_try_assign(&self.store.state, key, key_hash, value)
         if is_stored >= 0:
             return is_stored == 1
@@ -84,7 +84,7 @@ cdef int contains_in_full "alru_contains_in_full"(store, key, Py_hash_t key_hash
 cdef int assign_in_full "alru_assign_in_full"(
     store, key, Py_hash_t key_hash, PyObject *value
 ) except -1:
-    cdef double ttl = (<BaseStore>store).ttl
+    cdef double ttl = (<BaseStore>store).state.ttl
     if value != NULL:
         write(<BaseStore>store, key, key_hash, <object>value, ttl, OVERWRITE, 0)
     elif remove(<BaseStore>store, key, key_hash) is MISSING:

@@ -134,7 +134,7 @@ static ALRU_NO_INLINE PyObject *alru_call(PyObject *callable, PyObject *const *a
         return NULL;
     }
     if (PyFunction_Check(callable)) /* which the interpreter counts by itself */
-        return PyObject_Vectorcall(callable, args, nargsf, names);
+        return PyVectorcall_Function(callable)(callable, args, nargsf, names);
     return alru_call_counted(callable, args, nargsf, names);
 }
 

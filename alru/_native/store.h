@@ -19,8 +19,9 @@ typedef struct {
     uint32_t hints;     /* relaxed, to be read without the lock */
 
     /* These never change. */
+    double ttl; /* the default lifetime, or store.pxi's ASK_TTL_OF */
     bool sliding, has_own_timer;
-    bool is_featureless; /* no default lifetime, refresh, weights or `on_evict` */
+    bool is_featureless; /* no lifetime function, refresh, weights or `on_evict` */
 } alru_store;
 
 typedef enum {

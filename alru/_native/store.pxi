@@ -28,7 +28,7 @@ cdef class BaseStore:
     cdef Refreshes refreshes  # under the lock too; the rest is set before any sharing
     cdef readonly object features
     cdef object ttl_of, getsizeof, on_evict, timer
-    cdef double ttl, refresh
+    cdef double refresh
     cdef readonly dict flights
     cdef public object owner
     cdef object __weakref__
@@ -38,13 +38,13 @@ cdef class BaseStore:
         self.features, self.flights = features, {}
         self.ttl_of, self.timer = features.ttl_of, features.timer
         self.getsizeof, self.on_evict = features.getsizeof, features.on_evict
-        self.ttl = features.ttl if self.ttl_of is None else ASK_TTL_OF
+        self.state.ttl = features.ttl if self.ttl_of is None else ASK_TTL_OF
         self.refresh = features.refresh
         self.state.plan = Py_NewRef(<PyObject *>plan)
         self.state.sliding = features.sliding
         self.state.has_own_timer = self.timer is not None
         self.state.is_featureless = (
-            self.ttl == self.refresh == INFINITY and self.getsizeof is self.on_evict is None
+            self.refresh == INFINITY and self.ttl_of is self.getsizeof is self.on_evict is None
         )
         init_cache(&self.state.cache, plan, self.getsizeof is not None)
         alru_publish(&self.state)
@@ -109,7 +109,7 @@ cdef class BaseStore:
     # Writing
 
     def add(self, key, Py_hash_t key_hash, value):
-        return or_default(write(self, key, key_hash, value, self.ttl, ADD, 0), value)
+        return or_default(write(self, key, key_hash, value, self.state.ttl, ADD, 0), value)
 
     def take(self, key, Py_hash_t key_hash, default):
         return or_default(remove(self, key, key_hash), default)
@@ -188,7 +188,7 @@ cdef class BaseStore:
         return is_current
 
     def fill(self, key, Py_hash_t key_hash, value, uint64_t began):
-        write(self, key, key_hash, value, self.ttl, FILL, began)
+        write(self, key, key_hash, value, self.state.ttl, FILL, began)
 
     # Refreshing an old value
 
@@ -217,7 +217,7 @@ cdef class BaseStore:
         leave(&search)
 
     def refill(self, key, Py_hash_t key_hash, value, uint64_t version):
-        write(self, key, key_hash, value, self.ttl, REFILL, version)
+        write(self, key, key_hash, value, self.state.ttl, REFILL, version)
 
     # Statistics
 

@@ -10,13 +10,9 @@ def test_only_the_invalidated_key_is_kept_out(alru):
     kept = sys.modules["alru._base.keys"].REVOCATIONS_KEPT
 
     def is_stored_after(others):
-        @alru.lru_cache
-        def load(key):
-            for other in others:
-                load.cache_invalidate(other)
-
-        load(-5)
-        return load.cache_info().currsize == 1
+        cache = alru.Cache(9)
+        cache.get_or_compute(-5, lambda _: [cache.pop(key, None) for key in others])
+        return -5 in cache
 
     assert is_stored_after(range(kept))
     assert is_stored_after([1] * 2 * kept)

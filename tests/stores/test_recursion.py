@@ -45,7 +45,8 @@ def descend(decorator, stack, argument="n", limit=10**6):
 def test_as_deep_as_functools(options, argument):
     theirs, _ = descend(f"functools.lru_cache({options})", 8 << 20, argument)
     ours, raised = descend(f"alru.lru_cache({options})", 8 << 20, argument)
-    assert ours >= theirs
+    # functools may run on to a crash, through the 1% that is kept to raise the error.
+    assert ours >= (0.99 * theirs if options else theirs)
     assert raised
 
 

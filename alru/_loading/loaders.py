@@ -168,9 +168,10 @@ class CoroutineLoader:
         return kind(store, key, key_hash, call, value, version).run_async()
 
 
-def _wraps_coroutine_function(function: object) -> bool:
+def _wraps_coroutine_function(function: Any) -> bool:
+    kinds = FunctionType, type(_wraps_coroutine_function)  # two, under Nuitka
     for _ in range(_MOST_WRAPPERS):
-        if type(function) is not FunctionType:
+        if type(function) not in kinds:
             break
         if function.__code__.co_flags & _CO_COROUTINE:
             return True

@@ -70,6 +70,20 @@ def test_greenlets_share_one_computation(alru, order):
     run_python("\n".join(ORDERS[order]))
 
 
+def test_a_patch_after_the_first_use_leaves_single_flight_on(alru):
+    output = run_python(f"""
+        import gevent
+        import alru
+
+        cached = alru.lru_cache(single_flight=True)(gevent.sleep)
+        cached(0)
+        {PATCH}
+        gevent.joinall([gevent.spawn(cached, 0.01) for _ in range(5)])
+        print(*cached.cache_info()[:2])
+    """)
+    assert output == "4 2\n"
+
+
 def test_unpatched_greenlets_do_not_block_their_thread(alru):
     use = "print(together(lambda: slow(1), lambda: slow(1)))"
     assert run_python(DEFINE + use) == "[[1, 0], [1, 0]]\n"

@@ -7,7 +7,6 @@ no state, and no marker whose identity matters.
 from __future__ import annotations
 
 from collections.abc import Callable
-from types import CoroutineType
 from typing import Any
 
 
@@ -16,7 +15,7 @@ def coroutine_function(call: Callable[..., Any]) -> Callable[..., Any]:
 
     async def cached(*args: Any, **kwargs: Any) -> Any:
         value = call(*args, **kwargs) if kwargs else call(*args)  # spares a dict
-        if type(value) is CoroutineType:
+        if type(value) is _COROUTINE_TYPE:
             return await value
         return value
 
@@ -26,3 +25,13 @@ def coroutine_function(call: Callable[..., Any]) -> Callable[..., Any]:
 async def await_call(function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
     """A true coroutine, whatever kind of awaitable the function returns."""
     return await function(*args, **kwargs)
+
+
+def _coroutine_type() -> type:
+    """`types.CoroutineType`, except that Nuitka compiles ours to a type of its own."""
+    sample = await_call(object)
+    sample.close()
+    return type(sample)
+
+
+_COROUTINE_TYPE = _coroutine_type()

@@ -6,7 +6,7 @@ Wherever a policy is expected, `KLRU(k=2)` and `"klru:k=2"` mean the same.
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any, ClassVar, NoReturn
+from typing import Any, ClassVar, Literal, NoReturn
 
 from alru._base.checks import check_integer, check_number
 from alru._base.plan import MAX_LEVELS, UNBOUNDED, Plan, decimal, exact_shares
@@ -41,6 +41,11 @@ class Policy:
     name: ClassVar[str]
     options: ClassVar[tuple[str, ...]] = ()
     supports_weights: ClassVar[bool] = False
+
+    @classmethod
+    def _read_option(cls, option: str, text: str) -> Any:
+        numbers = [_read(option, word) for word in _terms(text)]
+        return numbers[0] if len(numbers) == 1 else numbers
 
     def _fix(self, **values: object) -> None:
         for option, value in values.items():
@@ -84,11 +89,33 @@ class Policy:
 
 
 class Auto(Policy):
-    """The default: an A-LRU that tunes itself."""
+    """The default: an A-LRU that tunes itself.
 
-    __slots__ = ()
+    In a cache with `getsizeof` it aims at the fewest misses, and so prefers small
+    values. With `favor="bytes"` it aims at the least total size of the values missed.
+    """
+
+    __slots__ = options = ("favor",)
     name = "auto"
     supports_weights = True
+    favor: str
+
+    def __init__(self, favor: Literal["hits", "bytes"] = "hits") -> None:
+        if not isinstance(favor, str):
+            raise TypeError(f"favor must be a string, not {favor!r}")
+        if favor not in ("hits", "bytes"):
+            raise ValueError(f"favor must be 'hits' or 'bytes', not {favor!r}")
+        self._fix(favor=favor)
+
+    @classmethod
+    def _read_option(cls, option: str, text: str) -> Any:
+        return text.lower()
+
+    def _settings(self) -> dict[str, Any]:
+        return {} if self.favor == "hits" else super()._settings()
+
+    def _fill(self, plan: Plan) -> None:
+        plan.favors_bytes = self.favor == "bytes"
 
 
 class LRU(Policy):
@@ -311,8 +338,7 @@ def parse(policy: str | Policy) -> Policy:
             raise ValueError(f"{kind.name} has no option {option!r}; known: {known}")
         if option in settings:
             raise ValueError(f"{option} is given twice in {text!r}")
-        numbers = [_read(option, word) for word in _terms(value)]
-        settings[option] = numbers[0] if len(numbers) == 1 else numbers
+        settings[option] = kind._read_option(option, value)
     try:
         return kind(**settings)
     except TypeError as error:  # in a string, a wrong type is a wrong value
@@ -332,7 +358,9 @@ def _read(option: str, word: str) -> float:
     raise ValueError(f"{option} must be a number, not {word!r}")
 
 
-def _spell(value: float | tuple[float, ...]) -> str:
+def _spell(value: str | float | tuple[float, ...]) -> str:
+    if isinstance(value, str):
+        return value
     numbers = value if isinstance(value, tuple) else (value,)
     return "+".join(repr(number).replace("e+", "e") for number in numbers)
 

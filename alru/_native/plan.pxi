@@ -6,6 +6,7 @@ cdef int read_plan(object plan, alru_plan *out) except -1:
     memset(out, 0, sizeof(alru_plan))
     out.capacity = plan.capacity
     out.seed = plan.seed
+    out.favors_bytes = plan.favors_bytes
     out.levels = plan.levels
     if not 1 <= out.levels <= ALRU_MAX_LEVELS:
         raise ValueError(f"a plan cannot have {out.levels} levels")

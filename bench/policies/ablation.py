@@ -1,8 +1,9 @@
 """Measures what each mechanism of the default policy is worth, by taking it out.
 
-    python -m bench policies.ablation TRACE_FOLDER
+    python -m bench policies.ablation TRACE_FOLDER...
 
-Each variant is an edited copy of csrc/, built in a temporary folder with `cc`.
+Each folder gets a column. Each variant is an edited copy of csrc/, built in a temporary
+folder with `cc`.
 """
 
 from __future__ import annotations
@@ -30,25 +31,31 @@ from bench.policies.hit_cases import (
 )
 
 CORE = Path(__file__).resolve().parents[2] / "csrc"
-SOURCES = ("alloc.c", "cache.c", "expiry.c", "replay.c", "table.c", "policies/auto.c")
-EDITED = ("policies/auto.c", "policies/auto.h")
+SOURCES = (
+    *("alloc.c", "cache.c", "expiry.c", "replay.c", "table.c"),
+    *("policies/auto.c", "policies/cost_queues.c"),
+)
+EDITED = ("history.h", "policies/auto.c", "policies/auto.h")
 
 # What is switched off, and the replacements in the source that do it.
 VARIANTS: dict[str, dict[str, str]] = {
     "nothing": {},
-    "moving boundary (β = 0.1)": {
-        "MIN_TARGET = TURN / 128": "MIN_TARGET = TURN / 10",
-        "MAX_TARGET = TURN - MIN_TARGET": "MAX_TARGET = MIN_TARGET",
-    },
-    "far ghosts' pull": {"FAR = TURN,": "FAR = NEAR,"},
-    "admission by age": {"is_fresh || is_borrowing(cache)": "true"},
+    "discount on bursts": {"< ALRU_AUTO_BRIEF": "< 0"},
+    "end of bursts in a long run": {"state->bursts_left -= may_burst;": ""},
     "second reuse to pass": {"PASS = 2 * REUSE": "PASS = REUSE"},
-    "burst discount": {"BURST = ALRU_AUTO_TURN / 32": "BURST = 0"},
-    "end of bursts in a long run": {"state->bursts_left-- > 0": "true"},
+    "easier pass into unclaimed room": {"listed(cache) / 2": "INT32_MAX"},
     "second round on trial": {"else if (mark & TOUCHED)": "else if (false)"},
-    "taking room along": {"(mark & SCORE) == SCORE": "false"},
-    "keeping room from idle trial": {"&& trial_is_idle(cache)": "&& false"},
-    "keeping a scan's start": {"keep_start_of_scan(cache);": ";"},
+    "lasting ghosts": {"(fourth == 0) |": "true |"},
+    "admission by age": {"is_fresh(back, rival) || is_borrowing(cache)": "true"},
+    "moving boundary (β = 0.1)": {
+        "state->target = (uint64_t)(": "state->target = true ? fine(TURN / 10) : (",
+    },
+    "far ghosts' pull": {"back.depth >= TURN": "back.depth >= NEAR"},
+    "pace": {"HASTE = 10": "HASTE = 0"},
+    "holding room": {
+        "score == SCORE &&": "false &&",
+        "&& trial_is_idle(cache)": "&& false",
+    },
 }
 
 DRIVER = """
@@ -94,23 +101,32 @@ def build(edits: dict[str, str], folder: Path) -> CountHits:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("traces", type=Path, help="a folder of traces")
-    traces = trace_cases(read_traces(parser.parse_args().traces))
-    zipf, patterns = shifting_cases(), pattern_cases()
-    lru = [100 * simulate(case.keys, "lru", case.capacity).hit_ratio for case in traces]
-    columns = ["traces", "worst", "Zipf", *(case.name for case in patterns)]
-    print(f"{'switched off':28}", *(f"{column:>7}" for column in columns))
+    parser.add_argument("traces", type=Path, nargs="+", help="folders of traces")
+    groups = {
+        folder.name: trace_cases(read_traces(folder))
+        for folder in parser.parse_args().traces
+    }
+    lru = {
+        case: 100 * simulate(case.keys, "lru", case.capacity).hit_ratio
+        for cases in groups.values()
+        for case in cases
+    }
+    others = {"Zipf": shifting_cases()} | {
+        case.name: [case] for case in pattern_cases()
+    }
+    columns = groups | others
+    print(f"{'switched off':32}", *(f"{name:>9}" for name in (*columns, "worst")))
     with TemporaryDirectory() as folder:
         for number, (name, edits) in enumerate(VARIANTS.items()):
             variant = build(edits, Path(folder, str(number)))
-            ratios = [case.hit_ratio(variant) for case in traces]
-            row = [
-                fmean(ratios),
-                min(np.subtract(ratios, lru)),
-                fmean(case.hit_ratio(variant) for case in zipf),
-                *(case.hit_ratio(variant) for case in patterns),
-            ]
-            print(f"{name:28}", *(f"{ratio:7.2f}" for ratio in row), flush=True)
+            ratios = {
+                case: case.hit_ratio(variant)
+                for cases in columns.values()
+                for case in cases
+            }
+            row = [fmean(ratios[case] for case in cases) for cases in columns.values()]
+            row.append(min(ratios[case] - lru[case] for case in lru))
+            print(f"{name:32}", *(f"{ratio:9.2f}" for ratio in row), flush=True)
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ import alru
 from alru.simulation import read_trace, simulate
 from alru.simulation.keys import Keys
 
-PEER_COLUMNS = ("lru", "fifo", "arc", "belady")
+PEER_COLUMNS = ("lru", "fifo", "arc", "sieve", "s3fifo", "belady")
 
 
 class Figure(NamedTuple):
@@ -30,11 +30,12 @@ class Figure(NamedTuple):
 
 
 def figures(folder: Path) -> Iterator[Figure]:
-    with (folder / "peer-hits.csv").open(newline="") as file:
-        for row in csv.DictReader(file):
-            requests, capacity = int(row["requests"]), int(row["capacity"])
-            for policy in PEER_COLUMNS:
-                yield Figure(row["trace"], requests, policy, capacity, int(row[policy]))
+    for path in sorted(folder.glob("*peer-hits.csv")):
+        with path.open(newline="") as file:
+            for row in csv.DictReader(file):
+                requests, size = int(row["requests"]), int(row["capacity"])
+                for policy in filter(row.__contains__, PEER_COLUMNS):
+                    yield Figure(row["trace"], requests, policy, size, int(row[policy]))
     with (folder / "paper-policy-hits.csv").open(newline="") as file:
         for row in csv.DictReader(file):
             capacity, hits = int(row["capacity"]), int(row["hits"])

@@ -52,10 +52,10 @@ def read_traces(folder: Path) -> dict[str, Keys]:
 
 
 def sized_cases(name: str, keys: Keys, percentages: Iterable[int]) -> list[Case]:
-    """A case for each percentage of the distinct keys."""
+    """A case for each different size that these percentages of the keys give."""
     distinct = len(np.unique(keys))
-    sizes = (max(distinct * part // 100, LEAST_CAPACITY) for part in percentages)
-    return [Case(name, keys, size) for size in sizes]
+    sizes = {max(distinct * part // 100, LEAST_CAPACITY) for part in percentages}
+    return [Case(name, keys, size) for size in sorted(sizes)]
 
 
 def trace_cases(traces: dict[str, Keys]) -> list[Case]:

@@ -1,8 +1,9 @@
 """Compares the default policy's hit ratio with its peers', for docs/auto.md.
 
-    python -m bench policies.hit_ratio TRACE_FOLDER [--plot FILE]
+    python -m bench policies.hit_ratio TRACE_FOLDER... [--plot FILE]
 
-It needs the `bench` extra. The exit status is 1 if `auto` falls behind: see `verdicts`.
+Each folder is a group, summed up by itself. It needs the `bench` extra. The exit status
+is 1 if `auto` falls behind: see `verdicts`.
 """
 
 from __future__ import annotations
@@ -11,17 +12,14 @@ import argparse
 from collections.abc import Collection, Iterable, Sequence
 from functools import partial
 from pathlib import Path
-from statistics import fmean
-from tempfile import TemporaryDirectory
+from statistics import fmean, median
 
-import libcachesim  # type: ignore[import-untyped]
 import numpy as np
 import theine
 
 from alru.cli import figures
 from alru.simulation import simulate
 from alru.simulation.keys import Keys
-from alru.simulation.traces.binary import ORACLE_GENERAL
 from bench.policies.hit_cases import (
     Case,
     CountHits,
@@ -32,11 +30,20 @@ from bench.policies.hit_cases import (
     trace_cases,
     varied_cases,
 )
+from bench.policies.peers import libcachesim_ratios
+from bench.timing import print_table
 
 Ratios = dict[str, float]  # hit ratios in percent, by policy
 Results = dict[Case, Ratios]
 
-TOLERANCE = 1.0  # how many points `auto` may trail a simpler policy by
+# How many points `auto` may trail a simpler policy by.
+TRACE_TOLERANCE = 0.5
+ZIPF_TOLERANCE = 1.0
+
+SUMMARY_HEADER = (
+    *("Group", "Cases", "`auto`", "LRU", "S3-FIFO", "Best peer"),
+    *("Least gain on LRU", "Median", "Mean", "Most"),
+)
 
 
 def run_alru(policy: str, keys: Keys, capacity: int) -> int:
@@ -44,15 +51,8 @@ def run_alru(policy: str, keys: Keys, capacity: int) -> int:
 
 
 def run_libcachesim(policy: str, keys: Keys, capacity: int) -> int:
-    records = np.zeros(len(keys), dtype=ORACLE_GENERAL)
-    records["key"], records["size"] = keys, 1
-    with TemporaryDirectory() as folder:
-        path = Path(folder, "trace.oracleGeneral")
-        records.tofile(path)
-        layout = libcachesim.TraceType.ORACLE_GENERAL_TRACE
-        cache = getattr(libcachesim, policy)(capacity, hashpower=18)
-        miss_ratio, _ = cache.process_trace(libcachesim.TraceReader(str(path), layout))
-    return round(len(keys) * (1 - float(miss_ratio)))
+    request_ratio, _ = libcachesim_ratios(policy, keys, 1, capacity)
+    return round(len(keys) * request_ratio)
 
 
 def run_theine(keys: Keys, capacity: int) -> int:
@@ -74,6 +74,10 @@ PEERS: dict[str, CountHits] = {
     "SIEVE": partial(run_libcachesim, "Sieve"),
     "S3-FIFO": partial(run_libcachesim, "S3FIFO"),
     "W-TinyLFU": partial(run_libcachesim, "WTinyLFU"),
+    "2Q": partial(run_libcachesim, "TwoQ"),
+    "Cacheus": partial(run_libcachesim, "Cacheus"),
+    "LHD": partial(run_libcachesim, "LHD"),
+    "Clock2Q+": partial(run_libcachesim, "Clock2QPlus"),
     "theine": run_theine,
 }
 POLICIES: dict[str, CountHits] = {
@@ -88,7 +92,7 @@ def measure(title: str, cases: Iterable[Case], policies: Sequence[str]) -> Resul
     """Run each case under each policy, and print a table as it goes."""
 
     def show(name: str, size: object, cells: Iterable[str]) -> None:
-        print(f"{name:18}{size:>8}", *(f"{cell:>9}" for cell in cells), flush=True)
+        print(f"{name:26}{size:>8}", *(f"{cell:>9}" for cell in cells), flush=True)
 
     print(f"\n{title}")
     show("", "size", policies)
@@ -109,36 +113,54 @@ def lead(rows: Iterable[Ratios], rivals: Collection[str]) -> list[float]:
     return [row["auto"] - max(row[name] for name in rivals) for row in rows]
 
 
-def verdicts(traces: Results, small: Results, zipf: Results) -> dict[str, bool]:
+def summary(group: str, results: Results) -> Sequence[object]:
+    rows = list(results.values())
+    gains = lead(rows, ["LRU"])
+    means = [fmean(row[name] for row in rows) for name in ("auto", "LRU", "S3-FIFO")]
+    means.append(means[0] - fmean(lead(rows, PEERS)))
+    spread = (min(gains), median(gains), fmean(gains), max(gains))
+    return (
+        group,
+        len(rows),
+        *(f"{x:.2f}" for x in means),
+        *(f"{x:+.2f}" for x in spread),
+    )
+
+
+def verdicts(
+    groups: dict[str, Results], small: Results, zipf: Results
+) -> dict[str, bool]:
+    traces = [row for results in (*groups.values(), small) for row in results.values()]
     fixed = [row for case, row in zipf.items() if case.rankings == 1]
     shifting = [row for case, row in zipf.items() if case.rankings > 1]
-    best = fmean(max(row[name] for name in PEERS) for row in traces.values())
     return {
-        f"the mean beats that of each row's best peer, {best:.2f}": (
-            fmean(lead(traces.values(), PEERS)) > 0
-        ),
-        f"no trace is more than {TOLERANCE} under LRU": (
-            min(lead([*traces.values(), *small.values()], ["LRU"])) >= -TOLERANCE
+        **{
+            f"in {group}, the mean beats that of each row's best peer": (
+                fmean(lead(results.values(), PEERS)) > 0
+            )
+            for group, results in groups.items()
+        },
+        f"no trace is more than {TRACE_TOLERANCE} under LRU": (
+            min(lead(traces, ["LRU"])) >= -TRACE_TOLERANCE
         ),
         "fixed popularity is learned as well as by 2-LRU": (
             min(lead(fixed, ["2-LRU"])) >= 0
         ),
-        f"shifting popularity is within {TOLERANCE} of both LRU and 2-LRU": (
-            min(lead(shifting, ["LRU", "2-LRU"])) >= -TOLERANCE
+        f"shifting popularity is within {ZIPF_TOLERANCE} of both LRU and 2-LRU": (
+            min(lead(shifting, ["LRU", "2-LRU"])) >= -ZIPF_TOLERANCE
         ),
     }
 
 
-def plot(results: Results, path: Path) -> None:
+def plot(rows: Sequence[Ratios], path: Path) -> None:
     """Each policy's gain over LRU: a dot for each case, and a bar for their mean."""
-    rows = list(results.values())
     gains = {
         name: [row[name] - row["LRU"] for row in rows]
         for name in rows[0]
         if name != "LRU"
     }
     names = sorted(gains, key=lambda name: fmean(gains[name]))
-    figure = figures.new_figure(8, 3.8)
+    figure = figures.new_figure(8, 4.6)
     means, spread = figure.subplots(1, 2, sharey=True, width_ratios=(2, 3))
     for position, name in enumerate(names):
         colour = figures.line_style(0 if name == "auto" else 1)["color"]
@@ -156,25 +178,30 @@ def plot(results: Results, path: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("traces", type=Path, help="a folder of traces")
+    parser.add_argument("traces", type=Path, nargs="+", help="folders of traces")
     parser.add_argument(
         "--plot", type=Path, help="draw the gains over LRU to this file"
     )
     arguments = parser.parse_args()
     if arguments.plot:
         figures.check_destination(arguments.plot)
-    keys = read_traces(arguments.traces)
+    folders = {str(folder): read_traces(folder) for folder in arguments.traces}
+    keys = {name: trace for each in folders.values() for name, trace in each.items()}
     everyone = ["auto", "A-LRU 0.2", *PEERS]
     few = ["auto", "LRU", "2-LRU", "ARC", "S3-FIFO"]
-    traces = measure("Traces", trace_cases(keys), everyone)
+    groups = {
+        folder: measure(folder, trace_cases(traces), everyone)
+        for folder, traces in folders.items()
+    }
     small = measure("At the decorator's default size", default_size_cases(keys), few)
     measure("Ends of the traces, with scrambled keys", varied_cases(keys), few)
     zipf = measure("Zipf 0.8", shifting_cases(), few)
     measure("Patterns", pattern_cases(), few)
-    if arguments.plot:
-        plot(traces, arguments.plot)
     print()
-    claims = verdicts(traces, small, zipf)
+    print_table(SUMMARY_HEADER, (summary(*group) for group in groups.items()))
+    if arguments.plot:
+        plot([row for each in groups.values() for row in each.values()], arguments.plot)
+    claims = verdicts(groups, small, zipf)
     for claim, holds in claims.items():
         print("yes" if holds else "NO ", claim)
     raise SystemExit(not all(claims.values()))

@@ -1,9 +1,9 @@
 /* The default policy: an A-LRU that moves its own boundary. docs/auto.md explains it.
  *
  * New keys go on trial, and those that earn enough there move to the main list. A hit
- * only writes the entry's mark; the lists catch up when the entry reaches the back.
- * Every such move spends something that a request paid for, so a miss is amortised
- * O(1). Evicted keys leave ghosts, whose returns steer the boundary. */
+ * only writes the entry's mark; the lists catch up when the entry's turn comes. Every
+ * such move spends something that a request paid for, so a miss is amortised O(1).
+ * Evicted keys leave ghosts, whose returns steer the boundary. */
 #include "auto.h"
 
 enum {
@@ -15,9 +15,11 @@ enum {
     FIELDS = ALRU_AUTO_FIELDS,
     REUSE = ALRU_AUTO_REUSE,
     TURN = ALRU_AUTO_TURN,
+    BRIEF = ALRU_AUTO_BRIEF,
     FINE_BITS = 16,          /* the extra fraction of the state's 64-bit members */
     PREFETCH_FROM = 1 << 14, /* entries; fewer stay in the processor's own cache */
     SIZE_SLACK = 16,         /* `size` may be off by this part, to keep division rare */
+    MAX_MOVES = 1024,        /* in one search for a victim, so that it is never long */
 };
 
 enum {
@@ -25,47 +27,39 @@ enum {
     LRU_CAPACITY = 8,
     /* The score that passes the trial. */
     PASS = 2 * REUSE,
-    /* Time stands still between misses, so that every hit looks like a burst. After a
-     * run of this part of the entries, plus LRU_CAPACITY, hits count in full. */
-    LONG_RUN = 16,
-    /* A trial list that is this part of the entries short of its target is idle. */
-    IDLE_SHORTFALL = 16,
-    /* Neither list is ever so short that it cannot show its worth. */
-    MIN_TARGET = TURN / 128,
-    MAX_TARGET = TURN - MIN_TARGET,
-    /* A ghost within this many evictions of its list was lost narrowly, and moves the
-     * boundary by a whole stride. */
+    /* The score that a round in the main list costs, at a pace of 1. */
+    TOLL = 3,
+    /* A ghost is fresh if its age is under this many sixteenths of its rival's. One
+     * short gap can be luck, so a key that was never reused has to be far fresher. */
+    FRESH_IF_REUSED = 11,
+    FRESH_IF_UNUSED = 1,
+    /* A ghost within this many evictions of its list was lost narrowly. */
     NEAR = TURN / 8,
-    /* One within this many moves it by a part of a stride, so that the trial list can
-     * find keys that all return well beyond its end. */
-    FAR = TURN,
-    FAR_DISCOUNT = 8,
-    /* A stride is 1 + ACCELERATION * target keys: a long list needs longer ones. */
-    ACCELERATION = 8,
-    /* A ghost must be this many times fresher than the entry it would displace, or
-     * half as many if it had been reused. One short gap can be luck. */
-    FRESHER = 4,
-    /* A cache that fills with fewer than one entry in this many reused is in a scan. */
-    SCAN_RARITY = 64,
+    /* The least share of either list, so that it can show its worth. It is also the
+     * longest stride at a pace of 1, or a small cache's boundary would be mere noise.
+     */
+    GRAIN = TURN / 128,
+    /* The pace is 1 + HASTE * target. Where recency counts for much, what is popular
+     * changes fast: the boundary takes longer strides, and scores are spent sooner. */
+    HASTE = 10,
 };
 
-/* A ghost's note is its origin, its list's `evicted`, and its stamp. The last two are
- * cut down to a few bits of whole ticks. */
+/* A ghost's note holds, from its lowest bits: the logarithm of its uses, whether it was
+ * on trial, its list's `evicted`, and its stamp. The last two are in whole ticks. */
 enum {
-    UNUSED_ON_TRIAL = 1,
-    REUSED_ON_TRIAL,
-    FROM_MAIN,
-    ORIGIN_BITS = 2,
-    DEPTH_BITS = 8,
-    DEPTH_TICK = TURN / 32,
+    NOTED_USES = 0x3,
+    NOTED_TRIAL = 0x4,
+    ORIGIN_BITS = 3,
+    DEPTH_BITS = 7,
     AGE_BITS = ALRU_NOTE_BITS - DEPTH_BITS - ORIGIN_BITS,
-    AGE_TICK = TURN / 16,
+    TICK = TURN / 16,
     /* Half of the range; the other half is for the ghost to grow older in. */
-    MAX_NOTED_AGE = AGE_TICK << (AGE_BITS - 1),
+    MAX_NOTED_AGE = TICK << (AGE_BITS - 1),
 };
 
 typedef struct {
-    uint32_t origin;
+    alru_id list;
+    uint32_t uses;  /* 1 if it was never reused */
     uint32_t depth; /* turns of evictions from its list since its own */
     uint32_t age;   /* turns of misses since its last request */
 } ghost;
@@ -83,6 +77,8 @@ static uint32_t low_bits(uint32_t number, int bits) {
     return number & ((UINT32_C(1) << bits) - 1);
 }
 
+/* The lists */
+
 static alru_id list_of(uint32_t mark) {
     return mark & IN_MAIN ? MAIN : TRIAL;
 }
@@ -91,19 +87,49 @@ static uint32_t length(const alru_cache *cache, alru_id list) {
     return alru_list_length(&cache->table, list);
 }
 
-static void enlist(alru_cache *cache, alru_id id, uint32_t mark) {
+static uint32_t listed(const alru_cache *cache) {
+    return length(cache, TRIAL) + length(cache, MAIN);
+}
+
+static inline void enlist(alru_cache *cache, alru_id id, uint32_t mark) {
+    const alru_auto_state *state = cache->state;
     cache->table.entries[id].mark = mark;
     alru_list_push_front(&cache->table, list_of(mark), id);
+    if (state->costs)
+        alru_costs_push(state->costs, list_of(mark), id, cache->weights[id],
+                        state->now);
 }
 
-static void unlist(alru_cache *cache, alru_id id) {
-    alru_list_remove(&cache->table, list_of(cache->table.entries[id].mark), id);
+static inline void unlist(alru_cache *cache, alru_id id) {
+    const alru_auto_state *state = cache->state;
+    alru_id list = list_of(cache->table.entries[id].mark);
+    alru_list_remove(&cache->table, list, id);
+    if (state->costs)
+        alru_costs_remove(state->costs, list, id, cache->weights[id]);
 }
 
-/* Moves an entry to the front of the list that its new mark names. */
-static void requeue(alru_cache *cache, alru_id id, uint32_t mark) {
+/* Moves an entry to the front of the list that its new mark names. A round in the main
+ * list turns the reuses that earned it into uses. */
+static inline void requeue(alru_cache *cache, alru_id id, uint32_t mark) {
+    alru_auto_state *state = cache->state;
+    if (state->costs && mark & IN_MAIN) {
+        uint32_t reuses = (cache->table.entries[id].mark & SCORE) / REUSE;
+        alru_costs_set_uses(state->costs, id,
+                            alru_costs_uses(state->costs, id) + reuses);
+    }
     unlist(cache, id);
     enlist(cache, id, mark);
+    state->moves_left--;
+}
+
+/* The entry whose turn has come, in a list that has one. Time stands still while one
+ * store makes room, so waits need a head start for their costs to tell. */
+static inline alru_id last_of(const alru_cache *cache, alru_id list) {
+    const alru_auto_state *state = cache->state;
+    if (!state->costs)
+        return alru_list_back(&cache->table, list);
+    return alru_costs_last(state->costs, list, state->now,
+                           list == MAIN ? BRIEF : GRAIN);
 }
 
 /* Time and the boundary */
@@ -119,7 +145,7 @@ static void set_size(alru_auto_state *state, uint64_t size) {
 }
 
 static void set_target(alru_auto_state *state, int64_t target) {
-    const int64_t least = (int64_t)fine(MIN_TARGET), most = (int64_t)fine(MAX_TARGET);
+    const int64_t least = (int64_t)fine(GRAIN), most = (int64_t)fine(TURN - GRAIN);
     state->target = (uint64_t)(target < least ? least : target > most ? most : target);
 }
 
@@ -127,26 +153,23 @@ static void give_main_a_slot(alru_auto_state *state) {
     set_target(state, (int64_t)state->target - (int64_t)state->step);
 }
 
-static void count_miss(alru_auto_state *state, uint32_t count) {
-    uint32_t drift = count > state->size ? count - state->size : state->size - count;
-    if (drift > state->size / SIZE_SLACK)
-        set_size(state, count);
-    set_clock(state, state->clock + state->step);
-    state->bursts_left = LRU_CAPACITY + state->size / LONG_RUN;
+static uint64_t times_pace(const alru_auto_state *state, uint64_t amount) {
+    return amount * (TURN + HASTE * coarse(state->target)) / TURN;
 }
 
-/* Whether the trial list would reach its target with `spared` entries fewer. */
-static bool trial_is_full(const alru_cache *cache, uint32_t spared) {
+/* Whether the trial list would reach its target with `spared` entries fewer. With
+ * weights, these are entries of the mean weight. */
+static inline bool trial_is_full(const alru_cache *cache, int64_t spared) {
     const alru_auto_state *state = cache->state;
-    uint64_t trial = length(cache, TRIAL), all = trial + length(cache, MAIN);
-    return trial * fine(TURN) >= state->target * all + spared * fine(TURN);
-}
-
-/* Whether the trial list has long had no use for much of its target. */
-static bool trial_is_idle(const alru_cache *cache) {
-    const alru_auto_state *state = cache->state;
-    uint64_t trial = length(cache, TRIAL), all = trial + length(cache, MAIN);
-    return (trial + 2 + all / IDLE_SHORTFALL) * fine(TURN) < state->target * all;
+    uint64_t all = listed(cache);
+    int64_t held = (int64_t)(length(cache, TRIAL) * fine(TURN));
+    if (state->costs) {
+        double trial = alru_costs_weight(state->costs, TRIAL);
+        double rest = alru_costs_weight(state->costs, MAIN);
+        if (trial > 0 && rest > 0)
+            held = (int64_t)(trial * (double)(all * fine(TURN)) / (trial + rest));
+    }
+    return held - (int64_t)(state->target * all) >= spared * (int64_t)fine(TURN);
 }
 
 /* Whether the trial list holds room that the main list has yet to claim. Rounding and
@@ -155,48 +178,60 @@ static bool is_borrowing(const alru_cache *cache) {
     return trial_is_full(cache, 2);
 }
 
-/* Eviction */
-
-static uint32_t last_mark(const alru_cache *cache, alru_id list) {
-    return cache->table.entries[alru_list_back(&cache->table, list)].mark;
+/* Whether the trial list has long had no use for much of its target. */
+static bool trial_is_idle(const alru_cache *cache) {
+    return !trial_is_full(cache, -2 - (int64_t)(listed(cache) / (TURN / BRIEF)));
 }
 
-/* Sends the main list's last entry round again, if it has a reuse to spend. */
-static bool spare_last(alru_cache *cache) {
-    if ((last_mark(cache, MAIN) & SCORE) < REUSE)
+/* Eviction */
+
+/* Sends the main list's last entry round again, if it has a reuse to spend. A proven
+ * one holds its room against an idle trial list, which only a scan would fill. */
+static bool advance_main(alru_cache *cache, alru_id id) {
+    alru_auto_state *state = cache->state;
+    uint32_t mark = cache->table.entries[id].mark, score = mark & SCORE;
+    if (score < REUSE || state->moves_left <= 0)
         return false;
-    alru_id id = alru_list_back(&cache->table, MAIN);
-    cache->table.entries[id].mark -= REUSE;
-    alru_list_move_to_front(&cache->table, MAIN, id);
+    bool holds_room = score >= PASS && trial_is_idle(cache);
+    if (holds_room)
+        give_main_a_slot(state);
+    uint32_t toll = holds_room ? TOLL : (uint32_t)times_pace(state, TOLL);
+    requeue(cache, id, mark - (toll < score ? toll : score));
     return true;
 }
 
-/* The age of the entry that the main list would lose next; ancient if it has none. */
-static uint32_t main_age(alru_cache *cache) {
+/* The age of the entry that the main list would lose next, at the cost of `newcomer`;
+ * ancient if there is none. */
+static uint32_t rival_age(alru_cache *cache, alru_id newcomer) {
+    const alru_auto_state *state = cache->state;
     if (length(cache, MAIN) == 0)
         return UINT32_MAX;
-    while (spare_last(cache))
-        continue;
-    return alru_auto_age(cache->state, last_mark(cache, MAIN));
+    alru_id rival;
+    do
+        rival = last_of(cache, MAIN);
+    while (advance_main(cache, rival));
+    uint32_t age = alru_auto_age(state, cache->table.entries[rival].mark);
+    if (!state->costs)
+        return age;
+    return alru_costs_convert(state->costs, age, rival, newcomer,
+                              cache->weights[newcomer]);
 }
 
-/* An entry with a full score takes its room along, unless it can replace a staler one.
- * Otherwise a scan would push a hot set through a main list too short to hold it. */
-static void promote(alru_cache *cache, alru_id id) {
+/* Finds a better place for the trial list's last entry, if it has earned one. One reuse
+ * is enough while half of the cache is unclaimed.
+ *
+ * A full score takes its room along, unless it can replace a staler entry. Otherwise a
+ * scan would push a hot set through a main list too short to hold it. */
+static bool advance_trial(alru_cache *cache, alru_id id) {
     alru_auto_state *state = cache->state;
-    uint32_t mark = cache->table.entries[id].mark;
-    if ((mark & SCORE) == SCORE &&
-        main_age(cache) < (uint64_t)alru_auto_age(state, mark) + NEAR)
-        give_main_a_slot(state);
-    requeue(cache, id, (mark & ~(uint32_t)FIELDS) | IN_MAIN);
-}
-
-/* Finds a better place for the trial list's last entry, if it has earned one. */
-static bool advance_trial(alru_cache *cache) {
-    alru_id id = alru_list_back(&cache->table, TRIAL);
     uint32_t mark = cache->table.entries[id].mark, score = mark & SCORE;
-    if (score >= PASS || (score >= REUSE && is_borrowing(cache)))
-        promote(cache, id);
+    if (state->moves_left <= 0)
+        return false;
+    if (score == SCORE &&
+        rival_age(cache, id) < (uint64_t)alru_auto_age(state, mark) + BRIEF)
+        give_main_a_slot(state);
+    if (score >= PASS || (score >= REUSE && trial_is_full(cache, listed(cache) / 2)))
+        requeue(cache, id, (mark & ~(uint32_t)FIELDS) | IN_MAIN);
     else if (mark & TOUCHED)
         requeue(cache, id, mark - TOUCHED);
     else
@@ -204,92 +239,95 @@ static bool advance_trial(alru_cache *cache) {
     return true;
 }
 
-/* The same for the main list. A proven entry keeps its room from an idle trial list,
- * which only a scan would fill. */
-static bool advance_main(alru_cache *cache) {
-    if ((last_mark(cache, MAIN) & SCORE) >= PASS && trial_is_idle(cache))
-        give_main_a_slot(cache->state);
-    return spare_last(cache);
-}
-
 static inline alru_id victim(alru_cache *cache) {
-    if (((const alru_auto_state *)cache->state)->is_lru)
+    alru_auto_state *state = cache->state;
+    if (state->is_lru)
         return alru_list_back(&cache->table, TRIAL);
+    state->moves_left = MAX_MOVES;
     for (;;) {
         alru_id list = trial_is_full(cache, 0) ? TRIAL : MAIN;
-        if (!(list == TRIAL ? advance_trial(cache) : advance_main(cache)))
-            return alru_list_back(&cache->table, list);
-    }
-}
-
-/* If a scan has filled the cache and turns out to be a loop, its first keys return
- * first. They go to the main list, stamped so old that any ghost displaces them. */
-static void keep_start_of_scan(alru_cache *cache) {
-    const alru_entry *entries = cache->table.entries;
-    uint64_t reused = length(cache, MAIN);
-    for (alru_id id = entries[TRIAL].ahead; id != TRIAL; id = entries[id].ahead)
-        reused += (entries[id].mark & SCORE) >= REUSE;
-    if (reused * SCAN_RARITY >= cache->count)
-        return;
-    uint32_t long_ago = ((const alru_auto_state *)cache->state)->now - (1U << 31);
-    while (is_borrowing(cache)) {
-        alru_id id = alru_list_back(&cache->table, TRIAL);
-        requeue(cache, id, long_ago | IN_MAIN | (entries[id].mark & SCORE));
+        alru_id id = last_of(cache, list);
+        bool is_unused = !(cache->table.entries[id].mark & (SCORE | TOUCHED));
+        if (is_unused || !(list == TRIAL ? advance_trial : advance_main)(cache, id))
+            return id;
     }
 }
 
 /* Ghosts */
 
-static void remember(alru_auto_state *state, const alru_entry *entry) {
+/* Without weights, uses are not counted: a note only tells whether there was a reuse.
+ */
+static uint32_t noted_uses(const alru_auto_state *state, alru_id id, uint32_t mark) {
+    if (!(mark & IN_MAIN) && (mark & SCORE) < REUSE)
+        return 0;
+    uint32_t uses = state->costs ? alru_costs_uses(state->costs, id) : 2;
+    return uses < 4 ? 1 : uses < 8 ? 2 : 3;
+}
+
+static inline void remember(alru_auto_state *state, alru_id id,
+                            const alru_entry *entry) {
     alru_id list = list_of(entry->mark);
-    uint32_t origin = list == MAIN                     ? FROM_MAIN
-                      : (entry->mark & SCORE) >= REUSE ? REUSED_ON_TRIAL
-                                                       : UNUSED_ON_TRIAL;
     uint32_t age = alru_auto_age(state, entry->mark);
     uint32_t seen = state->now - (age < MAX_NOTED_AGE ? age : MAX_NOTED_AGE);
-    state->evicted[list] += state->step;
-    uint32_t place = coarse(state->evicted[list]);
-    uint32_t note = low_bits(seen / AGE_TICK, AGE_BITS);
-    note = note << DEPTH_BITS | low_bits(place / DEPTH_TICK, DEPTH_BITS);
-    alru_history_add(&state->history, entry->hash, note << ORIGIN_BITS | origin);
+    uint32_t place = coarse(state->evicted[list] += state->step);
+    uint32_t note = low_bits(seen / TICK, AGE_BITS);
+    note = note << DEPTH_BITS | low_bits(place / TICK, DEPTH_BITS);
+    note = note << ORIGIN_BITS | (list == TRIAL ? NOTED_TRIAL : 0);
+    note |= noted_uses(state, id, entry->mark);
+    alru_history_add(&state->history, entry->hash, note, NOTED_USES);
 }
 
 static ghost read_note(const alru_auto_state *state, uint32_t note) {
-    uint32_t origin = low_bits(note, ORIGIN_BITS);
+    alru_id list = note & NOTED_TRIAL ? TRIAL : MAIN;
     uint32_t place = note >> ORIGIN_BITS, seen = place >> DEPTH_BITS;
-    uint32_t evicted = coarse(state->evicted[origin == FROM_MAIN ? MAIN : TRIAL]);
     return (ghost){
-        .origin = origin,
-        .depth = low_bits(evicted / DEPTH_TICK - place, DEPTH_BITS) * DEPTH_TICK,
-        .age = low_bits(state->now / AGE_TICK - seen, AGE_BITS) * AGE_TICK,
+        .list = list,
+        .uses = UINT32_C(1) << (note & NOTED_USES),
+        .depth =
+            low_bits(coarse(state->evicted[list]) / TICK - place, DEPTH_BITS) * TICK,
+        .age = low_bits(state->now / TICK - seen, AGE_BITS) * TICK + TICK / 2,
     };
 }
 
-/* Grows the list that a little more room would have spared this miss. The trial list
- * grows only at the cost of a staler entry, or a loop would talk it into LRU. */
-static void move_boundary(alru_auto_state *state, ghost back, uint32_t rival_age,
-                          bool is_fresh) {
-    if (back.depth >= FAR)
+static bool is_fresh(ghost back, uint64_t rival) {
+    uint64_t sixteenths = back.uses > 1 ? FRESH_IF_REUSED : FRESH_IF_UNUSED;
+    return back.age < rival * sixteenths / 16;
+}
+
+/* Whether a ghost from the trial list speaks for a longer one. A loop's ghosts must
+ * not, or they would talk the policy into LRU: they are reused, and staler than its
+ * hits. */
+static bool speaks_for_trial(ghost back, uint64_t rival) {
+    if (back.depth >= NEAR)
+        return is_fresh(back, rival);
+    return back.uses == 1 || back.age < rival + rival / 4;
+}
+
+/* Grows the list that a little more room would have spared this miss. Ghosts up to a
+ * turn deep pull weakly, so that the trial list can find keys that all return well
+ * beyond its end. */
+static void move_boundary(alru_auto_state *state, ghost back, uint32_t rival) {
+    if (back.depth >= TURN || (back.list == TRIAL && !speaks_for_trial(back, rival)))
         return;
-    bool is_near = back.depth < NEAR;
+    uint64_t two_slots = 2 * state->step;
     uint64_t stride =
-        state->step * (TURN + ACCELERATION * coarse(state->target)) / TURN;
-    int64_t shift = (int64_t)(is_near ? stride : stride / FAR_DISCOUNT);
-    if (back.origin == FROM_MAIN)
-        set_target(state, (int64_t)state->target - shift);
-    else if (is_near ? back.age < rival_age : is_fresh)
-        set_target(state, (int64_t)state->target + shift);
+        times_pace(state, two_slots < fine(GRAIN) ? two_slots : fine(GRAIN));
+    int64_t shift = (int64_t)(back.depth < NEAR ? stride : stride / (TURN / BRIEF));
+    set_target(state, (int64_t)state->target + (back.list == TRIAL ? shift : -shift));
 }
 
 /* Learns from a ghost's return, and gives the fields of its key's new mark. */
-static uint32_t readmit(alru_cache *cache, uint32_t note) {
+static uint32_t readmit(alru_cache *cache, alru_id id, uint32_t note) {
     alru_auto_state *state = cache->state;
     ghost back = read_note(state, note);
-    uint32_t rival_age = main_age(cache);
-    uint32_t margin = back.origin == REUSED_ON_TRIAL ? FRESHER / 2 : FRESHER;
-    bool is_fresh = back.age * margin < rival_age;
-    move_boundary(state, back, rival_age, is_fresh);
-    return is_fresh || is_borrowing(cache) ? IN_MAIN : REUSE;
+    if (state->costs)
+        alru_costs_set_uses(state->costs, id, 2 * back.uses);
+    state->moves_left = MAX_MOVES;
+    uint32_t rival = rival_age(cache, id);
+    move_boundary(state, back, rival);
+    if (is_fresh(back, rival) || is_borrowing(cache))
+        return IN_MAIN;
+    return back.uses > 1 ? REUSE | TOUCHED : REUSE;
 }
 
 /* Whether this miss evicts from a cache that has outgrown its history, or has none. */
@@ -298,6 +336,55 @@ static bool needs_history(const alru_cache *cache) {
     uint32_t size = state->history.size;
     return cache->count - 1 > size + size / 4 && !state->is_lru &&
            alru_is_overfull(cache);
+}
+
+/* Keeps `size` and the history in step with the number of entries. */
+static void follow_count(alru_cache *cache) {
+    alru_auto_state *state = cache->state;
+    uint32_t count = cache->count;
+    uint32_t drift = count > state->size ? count - state->size : state->size - count;
+    if (drift > state->size / SIZE_SLACK)
+        set_size(state, count);
+    if (needs_history(cache))
+        alru_history_restart(&state->history, count - 1);
+    if (state->history.cleared < state->history.size)
+        alru_history_prepare(&state->history);
+    bool is_steady =
+        state->history.is_ready && !state->costs && alru_is_overfull(cache);
+    state->full_count = is_steady ? count : 0;
+}
+
+/* Makes room for an entry and links it. `note` is its ghost's, or 0. */
+static void admit(alru_cache *cache, alru_id id, uint32_t note) {
+    alru_auto_state *state = cache->state;
+    if (state->costs)
+        alru_costs_set_uses(state->costs, id, 1);
+    uint32_t fields = note ? readmit(cache, id, note) : 0;
+    while (alru_is_overfull(cache)) {
+        alru_id loser = victim(cache);
+        unlist(cache, loser);
+        if (state->history.is_ready)
+            remember(state, loser, &cache->table.entries[loser]);
+        alru_evict(cache, loser);
+    }
+    enlist(cache, id, state->now | fields);
+}
+
+/* A shortcut through `admit` for the commonest miss in a full cache without weights: an
+ * unknown key replaces an entry that was never hit. Returns false if that is not the
+ * victim. */
+static bool replace_unused(alru_cache *cache, alru_id id) {
+    alru_auto_state *state = cache->state;
+    alru_table *table = &cache->table;
+    alru_id loser = alru_list_back(table, TRIAL);
+    if (state->costs || table->entries[loser].mark & FIELDS || !trial_is_full(cache, 0))
+        return false;
+    remember(state, loser, &table->entries[loser]);
+    alru_list_splice_out(table, loser);
+    alru_list_splice_behind(table, TRIAL, id);
+    table->entries[id].mark = state->now;
+    alru_evict(cache, loser);
+    return true;
 }
 
 /* A large cache waits on memory for each thing that an eviction touches. The trial
@@ -320,59 +407,65 @@ static void prefetch_victims(const alru_cache *cache) {
 /* The interface */
 
 static bool init(alru_cache *cache, const alru_plan *plan) {
-    (void)plan;
-    set_size(cache->state, 0);
-    set_target(cache->state, 0);
-    return true;
+    alru_auto_state *state = cache->state;
+    set_size(state, 0);
+    set_target(state, 0);
+    if (cache->weights)
+        state->costs = alru_costs_create(plan->favors_bytes);
+    return !cache->weights || state->costs;
 }
 
 static void destroy(alru_cache *cache) {
     alru_auto_state *state = cache->state;
     alru_history_destroy(&state->history);
-    alru_history_destroy(&state->spare);
+    alru_costs_destroy(state->costs);
 }
 
 static void configure(alru_cache *cache, const alru_plan *plan) {
     alru_auto_state *state = cache->state;
     state->is_lru = plan->capacity <= LRU_CAPACITY;
+    state->full_count = 0;
     while (state->is_lru && length(cache, MAIN) > 0)
         requeue(cache, alru_list_back(&cache->table, MAIN), state->now);
     /* A new history starts empty, so the old one stays while it is about right. */
     if (state->is_lru || state->history.size / 2 > cache->count)
-        destroy(cache);
+        alru_history_destroy(&state->history);
 }
 
 static bool reserve(alru_cache *cache) {
     alru_auto_state *state = cache->state;
-    return !needs_history(cache) || state->spare.size == cache->count - 1 ||
-           alru_history_reset(&state->spare, cache->count - 1);
+    if (cache->count == state->full_count)
+        return true;
+    if (needs_history(cache) &&
+        !alru_history_reserve(&state->history, cache->count - 1))
+        return false;
+    return !state->costs || alru_costs_reserve(state->costs, cache->table.slots);
+}
+
+static void reweigh(alru_cache *cache, alru_id id, double old_weight) {
+    const alru_auto_state *state = cache->state;
+    if (cache->weights[id] == old_weight)
+        return;
+    alru_id list = list_of(cache->table.entries[id].mark);
+    alru_costs_remove(state->costs, list, id, old_weight);
+    alru_costs_push(state->costs, list, id, cache->weights[id], state->now);
 }
 
 static bool insert(alru_cache *cache, alru_id id) {
     alru_auto_state *state = cache->state;
-    const alru_entry *entries = cache->table.entries;
-    count_miss(state, cache->count);
-    bool has_just_filled = needs_history(cache);
-    if (has_just_filled) {
-        alru_history_destroy(&state->history);
-        state->history = state->spare;
-        state->spare = (alru_history){0};
-    }
-    bool has_history = state->history.size > 0;
-    uint32_t note =
-        has_history ? alru_history_take(&state->history, entries[id].hash) : 0;
-    uint32_t fields = note ? readmit(cache, note) : 0;
-    while (alru_is_overfull(cache)) {
-        alru_id loser = victim(cache);
-        unlist(cache, loser);
-        if (has_history)
-            remember(state, &entries[loser]);
-        alru_evict(cache, loser);
-    }
-    enlist(cache, id, state->now | fields);
-    if (has_just_filled)
-        keep_start_of_scan(cache);
-    if (state->history.size > PREFETCH_FROM)
+    alru_history *history = &state->history;
+    bool is_steady = cache->count == state->full_count;
+    if (!is_steady)
+        follow_count(cache);
+    set_clock(state, state->clock + state->step);
+    /* Time stands still until the next miss, so in a long run of hits each would look
+     * like a burst. */
+    state->bursts_left = LRU_CAPACITY + state->size / (TURN / BRIEF);
+    uint64_t hash = cache->table.entries[id].hash;
+    uint32_t note = history->is_ready ? alru_history_take(history, hash) : 0;
+    if (!is_steady || note || !replace_unused(cache, id))
+        admit(cache, id, note);
+    if (history->size > PREFETCH_FROM)
         prefetch_victims(cache);
     return true;
 }
@@ -380,6 +473,8 @@ static bool insert(alru_cache *cache, alru_id id) {
 static bool restore(alru_cache *cache, alru_id id) {
     const alru_auto_state *state = cache->state;
     uint32_t mark = cache->table.entries[id].mark;
+    if (state->costs)
+        alru_costs_set_uses(state->costs, id, 1);
     enlist(cache, id, state->is_lru ? mark & ~(uint32_t)IN_MAIN : mark);
     return true;
 }
@@ -399,7 +494,7 @@ static void load(alru_cache *cache, const double *numbers) {
 
 static size_t bytes(const alru_cache *cache) {
     const alru_auto_state *state = cache->state;
-    return alru_history_bytes(&state->history) + alru_history_bytes(&state->spare);
+    return alru_history_bytes(&state->history) + alru_costs_bytes(state->costs);
 }
 
 static const char *check(const alru_cache *cache) {
@@ -409,7 +504,10 @@ static const char *check(const alru_cache *cache) {
         for (alru_id id = entries[list].ahead; id != list; id = entries[id].ahead)
             if (list_of(entries[id].mark) != list)
                 return "a mark names the wrong list";
-    if (state->target < fine(MIN_TARGET) || state->target > fine(MAX_TARGET))
+    for (alru_id list = TRIAL; state->costs && list <= MAIN; list++)
+        if (!alru_costs_check(state->costs, list, length(cache, list)))
+            return "a list and its queues disagree";
+    if (state->target < fine(GRAIN) || state->target > fine(TURN - GRAIN))
         return "the target is out of bounds";
     if (state->is_lru && (length(cache, MAIN) > 0 || state->history.size > 0))
         return "a cache in LRU order has a main list or a history";
@@ -425,6 +523,7 @@ const alru_policy alru_policy_auto = {
     .configure = configure,
     .reserve = reserve,
     .hit = alru_auto_hit,
+    .reweigh = reweigh,
     .insert = insert,
     .victim = victim,
     .remove = unlist,

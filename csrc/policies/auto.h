@@ -5,6 +5,7 @@
 #include "../cache.h"
 #include "../history.h"
 #include "../list.h"
+#include "cost_queues.h"
 #include "relaxed.h"
 
 /* The paper's C1 and C2. */
@@ -25,9 +26,9 @@ enum {
     /* The unit of length, and of time, which counts misses: as many keys as the cache
      * holds. */
     ALRU_AUTO_TURN = 1 << 16,
-    /* A hit this soon after the last request says little about the future. It scores
-     * 1, and any other hit scores a whole reuse. */
-    ALRU_AUTO_BURST = ALRU_AUTO_TURN / 32,
+    /* A span that is too short to mean much. A hit this soon after the last request is
+     * part of a burst and scores 1; any other hit scores a whole reuse. */
+    ALRU_AUTO_BRIEF = ALRU_AUTO_TURN / 16,
     ALRU_AUTO_REUSE = 4,
 };
 
@@ -38,12 +39,14 @@ typedef struct {
     uint32_t now;         /* the clock as a stamp */
     bool is_lru;          /* then every entry is on trial, in exact order */
     uint32_t size;        /* about how many entries there are */
+    uint32_t full_count;  /* once a cache without weights is full and settled; else 0 */
+    int64_t moves_left;   /* in this search for a victim */
     uint64_t step;        /* one key's part of a turn: 1 / size */
     uint64_t clock;       /* a step for each miss */
     uint64_t evicted[2];  /* for each list, a step for each eviction from it */
-    uint64_t target;      /* the trial list's share of the entries: the paper's beta */
+    uint64_t target;      /* the trial list's share of the cache: the paper's beta */
     alru_history history; /* the paper's M1 and M2, with a bucket for each entry */
-    alru_history spare;   /* a larger one, on its way from `reserve` to `insert` */
+    alru_costs *costs;    /* NULL unless the cache is weighted */
 } alru_auto_state;
 
 extern const alru_policy alru_policy_auto;
@@ -55,7 +58,7 @@ static inline uint32_t alru_auto_age(const alru_auto_state *state, uint32_t mark
 static inline uint32_t alru_auto_mark_after_hit(const alru_auto_state *state,
                                                 uint32_t mark, bool may_burst) {
     uint32_t score = mark & ALRU_AUTO_SCORE;
-    bool is_burst = may_burst & (alru_auto_age(state, mark) < ALRU_AUTO_BURST);
+    bool is_burst = may_burst & (alru_auto_age(state, mark) < ALRU_AUTO_BRIEF);
     score += is_burst ? 1 : ALRU_AUTO_REUSE;
     score = score < ALRU_AUTO_SCORE ? score : ALRU_AUTO_SCORE;
     return state->now | (mark & ALRU_AUTO_IN_MAIN) | ALRU_AUTO_TOUCHED | score;

@@ -14,6 +14,7 @@ from alru.simulation import simulate, workloads
 
 TURN = 2**32  # of the saved clock
 CLOCK_WRAP = 2**48
+MAX_MOVES = 1024
 
 
 def skewed(requests, items, seed=1):
@@ -68,8 +69,9 @@ class TestLearning:
         assert not any(serve(alru.Cache(200, "lru"), keys))
         assert sum(serve(seasoned(alru, 200), keys)[-length:]) >= 170
 
-    def test_a_loop_into_an_empty_cache_hits_on_its_second_pass(self, alru):
-        assert sum(serve(alru.Cache(200), [*range(2000)] * 2)) >= 190
+    @pytest.mark.parametrize("length", [300, 2000])
+    def test_a_loop_into_an_empty_cache_comes_to_hit(self, alru, length):
+        assert sum(serve(alru.Cache(200), [*range(length)] * 4)[-length:]) >= 170
 
     def test_the_start_of_a_scan_gives_way_to_keys_that_return(self, alru):
         cache = alru.Cache(200)
@@ -146,6 +148,12 @@ class TestPromises:
         pushed[-5] = 1
         assert before - set(pushed) == {popped.popitem()[0]}
 
+    def test_one_store_moves_a_bounded_number_of_entries(self, alru):
+        cache = alru.Cache(5000)
+        serve(cache, [*range(5000)] * 4)
+        cache[-1] = True
+        assert next(iter(cache)) == MAX_MOVES + 1
+
     def test_history_keeps_no_key_alive(self, alru):
         class Key:
             pass
@@ -219,11 +227,11 @@ class TestMemory:
             assert extra == pytest.approx(16 * capacity, rel=0.05)
 
 
-def exercise(backend, seed, getsizeof):
+def exercise(backend, seed, policy, getsizeof):
     """Apply a seeded mix of every operation, and return the states on the way."""
     generator, now, states = random.Random(seed), [0], []
     with active(backend) as alru:
-        cache = alru.Cache(60, getsizeof=getsizeof, timer=lambda: now[0])
+        cache = alru.Cache(60, policy, getsizeof=getsizeof, timer=lambda: now[0])
         for now[0], rank in enumerate(skewed(6000, 400, seed)):
             # Hashes of both signs, and pairs of keys that share one.
             key = (rank // 2 - 100) * 3**30 + rank % 2 * sys.hash_info.modulus
@@ -252,10 +260,25 @@ def exercise(backend, seed, getsizeof):
 
 
 class TestTwins:
-    @pytest.mark.parametrize("getsizeof", [None, float], ids=["counted", "weighted"])
-    @pytest.mark.parametrize("seed", range(4))
-    def test_they_agree_under_every_operation(self, seed, getsizeof):
-        assert exercise("c", seed, getsizeof) == exercise("python", seed, getsizeof)
+    @pytest.mark.parametrize(
+        "kind",
+        [
+            ("auto", None),
+            ("auto", float),
+            ("auto", lambda value: (0, 1e-9, 0.3, 2.9)[value]),
+            ("auto:favor=bytes", float),
+        ],
+        ids=["counted", "weighted", "fractions", "bytes"],
+    )
+    @pytest.mark.parametrize("seed", range(3))
+    def test_they_agree_under_every_operation(self, seed, kind):
+        assert exercise("c", seed, *kind) == exercise("python", seed, *kind)
+
+    def test_they_agree_while_a_large_history_is_cleared(self):
+        keys = [*[*range(5000)] * 3, *range(5000, 5010), *range(6000)]
+        native, twin = (alru.Cache(5000) for alru in BACKENDS.values())
+        assert serve(native, keys) == serve(twin, keys)
+        assert saved(native) == saved(twin)
 
     @pytest.mark.parametrize("capacity", [9, 100, 1000])
     def test_they_agree_on_a_long_mixed_stream(self, capacity):

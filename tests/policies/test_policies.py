@@ -125,7 +125,7 @@ def test_random_is_uniform_and_seeded(alru):
     assert victims == Counter(map(victim, range(800)))
 
 
-@pytest.mark.parametrize("text", policy_samples())
+@pytest.mark.parametrize("text", [*policy_samples(), "auto:favor=bytes"])
 def test_a_policy_and_its_string_are_interchangeable(alru, text):
     policy = alru.policies.parse(text)
     assert policy == str(policy) == alru.policies.parse(str(policy))
@@ -143,6 +143,8 @@ def test_a_policy_and_its_string_are_interchangeable(alru, text):
         ("mru", "unknown policy 'mru'; known: auto, lru, fifo"),
         ("belady", "unknown policy"),
         ("lru:k=2", "lru has no option 'k'; known: none"),
+        ("auto:favor=size", "favor must be 'hits' or 'bytes', not 'size'"),
+        ("auto:favor", "favor must be 'hits' or 'bytes', not ''"),
         ("klru:k=2,k=3", "k is given twice"),
         ("klru:k=two", "k must be a number"),
         ("klru:k=2.5", "k must be an integer"),
@@ -162,6 +164,10 @@ def test_a_policy_and_its_string_are_interchangeable(alru, text):
 def test_bad_policies(alru, text, message):
     with pytest.raises(ValueError, match=message):
         alru.Cache(8, text)
+
+
+def test_the_default_is_written_without_its_option(alru):
+    assert str(alru.policies.Auto()) == alru.policies.parse("auto:favor=Hits") == "auto"
 
 
 def test_a_policy_must_be_a_string_or_a_policy(alru):

@@ -7,6 +7,7 @@ from alru.reference.policies.alru import ALRU
 from alru.reference.policies.alru_dynamic import DynamicALRU
 from alru.reference.policies.arc import ARC
 from alru.reference.policies.auto import Auto
+from alru.reference.policies.auto_weighted import WeightedAuto
 from alru.reference.policies.climb import Climb
 from alru.reference.policies.fifo import FIFO
 from alru.reference.policies.klru import KLRU
@@ -38,7 +39,8 @@ POLICIES: dict[str, type[Policy]] = {
 }
 
 
-def create_policy(plan: Plan, weighted: bool = False) -> Policy:
-    policy = POLICIES[plan.name](plan)
+def create_policy(plan: Plan, weighted: bool) -> Policy:
+    kind = POLICIES[plan.name]
+    policy = WeightedAuto(plan) if weighted and kind is Auto else kind(plan)
     policy.configure(plan)
     return policy

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections import OrderedDict
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from alru._base.keys import length
 from alru._base.plan import Plan
@@ -24,61 +25,105 @@ STAMPS = 2**32  # where time wraps
 TURN = 1 << 16  # the unit of time and of length: as many keys as the cache holds
 FINE = 1 << 16  # the extra precision of the clock, the target and `evicted`
 SIZE_SLACK = 16  # `size` is within this part of the count
+MAX_MOVES = 1024  # in one search for a victim
 
-BURST = TURN // 32
+BRIEF = TURN // 16
 REUSE = 4
 LRU_CAPACITY = 8
 PASS = 2 * REUSE
-LONG_RUN = 16
-IDLE_SHORTFALL = 16
-MIN_TARGET = TURN // 128
-MAX_TARGET = TURN - MIN_TARGET
+TOLL = 3
+FRESH_IF_REUSED = 11
+FRESH_IF_UNUSED = 1
 NEAR = TURN // 8
-FAR = TURN
-FAR_DISCOUNT = 8
-ACCELERATION = 8
-FRESHER = 4
-SCAN_RARITY = 64
+GRAIN = TURN // 128
+HASTE = 10
 
-# A ghost's note is its origin, its list's `evicted`, and its stamp.
-UNUSED_ON_TRIAL, REUSED_ON_TRIAL, FROM_MAIN = 1, 2, 3
-ORIGINS = 4
-DEPTHS = 256
-DEPTH_TICK = TURN // 32
+# A ghost's note is its uses, its list, its list's `evicted`, and its stamp.
+NOTED_USES = 0x3
+NOTED_TRIAL = 0x4
+ORIGINS = 8
+DEPTHS = 128
 AGES = (1 << NOTE_BITS) // DEPTHS // ORIGINS
-AGE_TICK = TURN // 16
-MAX_NOTED_AGE = AGE_TICK * AGES // 2
+TICK = TURN // 16
+MAX_NOTED_AGE = TICK * AGES // 2
+
+TRIAL, MAIN = 0, 1  # the paper's C1 and C2
+
+
+class Ghost(NamedTuple):
+    origin: int
+    uses: int  # 1 if it was never reused
+    depth: int  # turns of evictions from its list since its own
+    age: int  # turns of misses since its last request
+
+    def is_fresh(self, rival_age: int) -> bool:
+        sixteenths = FRESH_IF_REUSED if self.uses > 1 else FRESH_IF_UNUSED
+        return self.age < rival_age * sixteenths // 16
+
+    def speaks_for_trial(self, rival_age: int) -> bool:
+        """A loop's ghosts must not: they are reused, and staler than its hits."""
+        if self.depth >= NEAR:
+            return self.is_fresh(rival_age)
+        return self.uses == 1 or self.age < rival_age + rival_age // 4
+
+
+def list_of(mark: int) -> int:
+    return MAIN if mark & IN_MAIN else TRIAL
 
 
 class Auto(Policy):
-    """A hit only writes a mark; the lists catch up when an entry reaches the back."""
+    """A hit only writes a mark; the lists catch up when an entry's turn comes."""
 
     def __init__(self, plan: Plan) -> None:
-        # The paper's C1 and C2. Each runs from its back to its front.
+        # Each runs from its back to its front.
         self.trial: OrderedDict[Entry, None] = OrderedDict()
         self.main: OrderedDict[Entry, None] = OrderedDict()
         self.history = History()
-        self.evicted = [0, 0]  # from trial and from main: a step for each eviction
+        self.evicted = [0, 0]  # for each list, a step for each eviction from it
         self.is_lru = False  # then every entry is on trial, in exact order
         self.bursts_left = 0  # the hits until the next miss that may count as bursts
+        self.moves_left = 0  # in this search for a victim
         self.set_clock(0)
         self.set_size(0)
         self.set_target(0)
 
-    def list_of(self, mark: int) -> OrderedDict[Entry, None]:
-        return self.main if mark & IN_MAIN else self.trial
+    # The lists
 
-    def enlist(self, entry: Entry, mark: int) -> None:
+    def enlist(self, entry: Entry, mark: int, uses: int = 1) -> None:
         entry.mark = mark
-        self.list_of(mark)[entry] = None
+        (self.main if mark & IN_MAIN else self.trial)[entry] = None
 
     def remove(self, entry: Entry) -> None:
-        del self.list_of(entry.mark)[entry]
+        del (self.main if entry.mark & IN_MAIN else self.trial)[entry]
 
     def requeue(self, entry: Entry, mark: int) -> None:
-        """Move an entry to the front of the list that its new mark names."""
+        """Move an entry to the front of the list that its new mark names. A round in
+        the main list turns the reuses that earned it into uses."""
+        reuses = (entry.mark & SCORE) // REUSE if mark & IN_MAIN else 0
+        uses = self.uses(entry) + reuses
         self.remove(entry)
-        self.enlist(entry, mark)
+        self.enlist(entry, mark, uses)
+        self.moves_left -= 1
+
+    def count(self) -> int:
+        return length(self.trial) + length(self.main)
+
+    # What weights change
+
+    def uses(self, entry: Entry) -> int:
+        return 1
+
+    def last_of(self, origin: int) -> Entry:
+        """The entry whose turn has come, in a list that has one."""
+        return next(iter(self.main if origin == MAIN else self.trial))
+
+    def trial_room(self) -> int:
+        """The entries on trial, in units of TURN * FINE."""
+        return length(self.trial) * TURN * FINE
+
+    def convert_age(self, age: int, rival: Entry, newcomer: Entry, uses: int) -> int:
+        """The age that would be as great for the newcomer as `age` is for its rival."""
+        return age
 
     # Time and the boundary
 
@@ -91,145 +136,134 @@ class Auto(Policy):
         self.step = TURN * FINE // self.size
 
     def set_target(self, target: int) -> None:
-        self.target = min(max(target, MIN_TARGET * FINE), MAX_TARGET * FINE)
+        self.target = min(max(target, GRAIN * FINE), (TURN - GRAIN) * FINE)
 
-    def count_miss(self, count: int) -> None:
-        if abs(count - self.size) > self.size // SIZE_SLACK:
-            self.set_size(count)
-        self.set_clock(self.clock + self.step)
-        self.bursts_left = LRU_CAPACITY + self.size // LONG_RUN
+    def times_pace(self, amount: int) -> int:
+        return amount * (TURN + HASTE * (self.target // FINE)) // TURN
 
     def age(self, mark: int) -> int:
         return (self.now - (mark & ~FIELDS)) % STAMPS
 
     def trial_is_full(self, spared: int = 0) -> bool:
         """Whether the trial list would reach its target with `spared` entries fewer."""
-        trial = length(self.trial)
-        everything = trial + length(self.main)
-        return (trial - spared) * TURN * FINE >= self.target * everything
-
-    def trial_is_idle(self) -> bool:
-        """Whether the trial list has long had no use for much of its target."""
-        everything = length(self.trial) + length(self.main)
-        return not self.trial_is_full(-2 - everything // IDLE_SHORTFALL)
+        return self.trial_room() - spared * TURN * FINE >= self.target * self.count()
 
     def is_borrowing(self) -> bool:
         """Whether the trial list holds room that the main list has yet to claim."""
         return self.trial_is_full(2)
 
+    def trial_is_idle(self) -> bool:
+        """Whether the trial list has long had no use for much of its target."""
+        return not self.trial_is_full(-2 - self.count() // (TURN // BRIEF))
+
     # Eviction
 
-    def spare_last(self) -> bool:
-        """Send the main list's last entry round again, if it has a reuse to spend."""
-        entry = next(iter(self.main))
-        if entry.mark & SCORE < REUSE:
+    def advance_main(self, entry: Entry) -> bool:
+        """Send the main list's last entry round again, if it has a reuse to spend. A
+        proven one holds its room against an idle trial list."""
+        mark, score = entry.mark, entry.mark & SCORE
+        if score < REUSE or self.moves_left <= 0:
             return False
-        entry.mark -= REUSE
-        self.main.move_to_end(entry)
+        holds_room = score >= PASS and self.trial_is_idle()
+        if holds_room:
+            self.set_target(self.target - self.step)
+        toll = TOLL if holds_room else self.times_pace(TOLL)
+        self.requeue(entry, mark - min(toll, score))
         return True
 
-    def main_age(self) -> int:
+    def rival_age(self, newcomer: Entry, uses: int) -> int:
         """The age of the entry that the main list would lose next."""
         if not self.main:
             return STAMPS - 1
-        while self.spare_last():
+        while self.advance_main(rival := self.last_of(MAIN)):
             pass
-        return self.age(next(iter(self.main)).mark)
+        return self.convert_age(self.age(rival.mark), rival, newcomer, uses)
 
-    def promote(self, entry: Entry) -> None:
-        """A full score takes its room along, unless it can replace a staler entry."""
-        mark = entry.mark
-        if mark & SCORE == SCORE and self.main_age() < self.age(mark) + NEAR:
+    def advance_trial(self, entry: Entry) -> bool:
+        """Find a better place for the trial list's last entry, if it has earned one. A
+        full score takes its room along, unless it can replace a staler entry."""
+        mark, score = entry.mark, entry.mark & SCORE
+        if self.moves_left <= 0:
+            return False
+        if (
+            score == SCORE
+            and self.rival_age(entry, self.uses(entry)) < self.age(mark) + BRIEF
+        ):
             self.set_target(self.target - self.step)
-        self.requeue(entry, mark & ~FIELDS | IN_MAIN)
-
-    def advance_trial(self) -> bool:
-        """Find a better place for the trial list's last entry, if it has earned one."""
-        entry = next(iter(self.trial))
-        score = entry.mark & SCORE
-        if score >= PASS or (score >= REUSE and self.is_borrowing()):
-            self.promote(entry)
-        elif entry.mark & TOUCHED:
-            self.requeue(entry, entry.mark - TOUCHED)
+        if score >= PASS or (score >= REUSE and self.trial_is_full(self.count() // 2)):
+            self.requeue(entry, mark & ~FIELDS | IN_MAIN)
+        elif mark & TOUCHED:
+            self.requeue(entry, mark - TOUCHED)
         else:
             return False
         return True
 
-    def advance_main(self) -> bool:
-        """The same for the main list, where a proven entry keeps its room."""
-        if next(iter(self.main)).mark & SCORE >= PASS and self.trial_is_idle():
-            self.set_target(self.target - self.step)
-        return self.spare_last()
-
     def victim(self, cache: Cache) -> Entry:
-        while not self.is_lru:
-            if not self.trial_is_full():
-                if not self.advance_main():
-                    return next(iter(self.main))
-            elif not self.advance_trial():
-                break
-        return next(iter(self.trial))
-
-    def keep_start_of_scan(self, count: int) -> None:
-        """If a scan has filled the cache, bet that it is a loop."""
-        reused = sum(entry.mark & SCORE >= REUSE for entry in self.trial)
-        if (reused + length(self.main)) * SCAN_RARITY >= count:
-            return
-        long_ago = (self.now - STAMPS // 2) % STAMPS  # so any ghost displaces them
-        while self.is_borrowing():
-            entry = next(iter(self.trial))
-            self.requeue(entry, long_ago | IN_MAIN | entry.mark & SCORE)
+        if self.is_lru:
+            return next(iter(self.trial))
+        self.moves_left = MAX_MOVES
+        while True:
+            if self.trial_is_full():
+                if not self.advance_trial(entry := self.last_of(TRIAL)):
+                    return entry
+            elif not self.advance_main(entry := self.last_of(MAIN)):
+                return entry
 
     # Ghosts
 
+    def noted_uses(self, entry: Entry) -> int:
+        if not entry.mark & IN_MAIN and entry.mark & SCORE < REUSE:
+            return 0
+        uses = self.uses(entry)
+        return 1 if uses < 4 else 2 if uses < 8 else 3
+
     def remember(self, entry: Entry) -> None:
-        if entry.mark & IN_MAIN:
-            origin = FROM_MAIN
-        else:
-            origin = REUSED_ON_TRIAL if entry.mark & SCORE >= REUSE else UNUSED_ON_TRIAL
-        seen = (self.now - min(self.age(entry.mark), MAX_NOTED_AGE)) // AGE_TICK
-        self.evicted[origin == FROM_MAIN] += self.step
-        place = self.evicted[origin == FROM_MAIN] // FINE // DEPTH_TICK
-        note = (seen % AGES * DEPTHS + place % DEPTHS) * ORIGINS + origin
-        self.history.add(entry.hash, note)
+        origin = list_of(entry.mark)
+        seen = (self.now - min(self.age(entry.mark), MAX_NOTED_AGE)) // TICK
+        self.evicted[origin] += self.step
+        place = self.evicted[origin] // FINE // TICK
+        note = (seen % AGES * DEPTHS + place % DEPTHS) * ORIGINS
+        note |= (NOTED_TRIAL if origin == TRIAL else 0) | self.noted_uses(entry)
+        self.history.add(entry.hash, note, NOTED_USES)
 
-    def read_note(self, note: int) -> tuple[int, int, int]:
-        """A ghost's origin, depth and age."""
-        place, origin = divmod(note, ORIGINS)
-        evicted = self.evicted[origin == FROM_MAIN] // FINE
-        depth = (evicted // DEPTH_TICK - place) % DEPTHS * DEPTH_TICK
-        age = (self.now // AGE_TICK - place // DEPTHS) % AGES * AGE_TICK
-        return origin, depth, age
+    def read_note(self, note: int) -> Ghost:
+        origin = TRIAL if note & NOTED_TRIAL else MAIN
+        seen, place = divmod(note // ORIGINS, DEPTHS)
+        depth = (self.evicted[origin] // FINE // TICK - place) % DEPTHS * TICK
+        age = (self.now // TICK - seen) % AGES * TICK + TICK // 2
+        return Ghost(origin, 1 << (note & NOTED_USES), depth, age)
 
-    def is_fresh(self, origin: int, age: int, rival_age: int) -> bool:
-        margin = FRESHER // 2 if origin == REUSED_ON_TRIAL else FRESHER
-        return age * margin < rival_age
-
-    def move_boundary(self, origin: int, depth: int, age: int, rival_age: int) -> None:
+    def move_boundary(self, ghost: Ghost, rival_age: int) -> None:
         """Grow the list that a little more room would have spared this miss."""
-        if depth >= FAR:
+        if ghost.depth >= TURN:
             return
-        is_near = depth < NEAR
-        stride = self.step * (TURN + ACCELERATION * (self.target // FINE)) // TURN
-        shift = stride if is_near else stride // FAR_DISCOUNT
-        if origin == FROM_MAIN:
+        stride = self.times_pace(min(2 * self.step, GRAIN * FINE))
+        shift = stride if ghost.depth < NEAR else stride // (TURN // BRIEF)
+        if ghost.origin == MAIN:
             self.set_target(self.target - shift)
-        elif (age < rival_age) if is_near else self.is_fresh(origin, age, rival_age):
+        elif ghost.speaks_for_trial(rival_age):
             self.set_target(self.target + shift)
 
-    def readmit(self, note: int) -> int:
-        """Learn from a ghost's return, and give the fields of its key's new mark."""
-        origin, depth, age = self.read_note(note)
-        rival_age = self.main_age()
-        self.move_boundary(origin, depth, age, rival_age)
-        is_admitted = self.is_fresh(origin, age, rival_age) or self.is_borrowing()
-        return IN_MAIN if is_admitted else REUSE
+    def readmit(self, entry: Entry, note: int) -> tuple[int, int]:
+        """Learn from a ghost's return. Give its new mark's fields, and its uses."""
+        ghost = self.read_note(note)
+        uses = 2 * ghost.uses
+        self.moves_left = MAX_MOVES
+        rival_age = self.rival_age(entry, uses)
+        self.move_boundary(ghost, rival_age)
+        if ghost.is_fresh(rival_age) or self.is_borrowing():
+            return IN_MAIN, uses
+        return REUSE | TOUCHED if ghost.uses > 1 else REUSE, uses
 
-    def needs_history(self, cache: Cache) -> bool:
-        """Whether this miss evicts from a cache that has outgrown its history."""
-        size = self.history.size
-        is_outgrown = cache.count - 1 > size + size // 4
-        return is_outgrown and not self.is_lru and cache.is_overfull()
+    def follow_count(self, cache: Cache) -> None:
+        """Keep `size` and the history in step with the number of entries."""
+        if abs(cache.count - self.size) > self.size // SIZE_SLACK:
+            self.set_size(cache.count)
+        is_outgrown = cache.count - 1 > self.history.size + self.history.size // 4
+        if is_outgrown and not self.is_lru and cache.is_overfull():
+            self.history = History(cache.count - 1)
+        if self.history.size and not self.history.is_ready:
+            self.history.prepare()
 
     # The interface
 
@@ -237,8 +271,7 @@ class Auto(Policy):
         self.is_lru = plan.capacity <= LRU_CAPACITY
         while self.is_lru and self.main:
             self.requeue(next(iter(self.main)), self.now)
-        count = length(self.trial) + length(self.main)
-        if self.is_lru or self.history.size // 2 > count:
+        if self.is_lru or self.history.size // 2 > self.count():
             self.history = History()
 
     def hit(self, entry: Entry) -> None:
@@ -249,27 +282,23 @@ class Auto(Policy):
         score = (mark & SCORE) + REUSE
         if self.bursts_left:
             self.bursts_left -= 1
-            if self.age(mark) < BURST:
+            if self.age(mark) < BRIEF:
                 score -= REUSE - 1
         fields = mark & IN_MAIN | TOUCHED | (score if score < SCORE else SCORE)
         entry.mark = self.now + fields
 
     def insert(self, cache: Cache, entry: Entry) -> bool:
-        self.count_miss(cache.count)
-        has_just_filled = self.needs_history(cache)
-        if has_just_filled:
-            self.history = History(cache.count - 1)
-        note = self.history.take(entry.hash) if self.history.size else 0
-        fields = self.readmit(note) if note else 0
+        self.follow_count(cache)
+        self.set_clock(self.clock + self.step)
+        self.bursts_left = LRU_CAPACITY + self.size // (TURN // BRIEF)
+        note = self.history.take(entry.hash) if self.history.is_ready else 0
+        fields, uses = self.readmit(entry, note) if note else (0, 1)
         while cache.is_overfull():
             loser = self.victim(cache)
-            self.remove(loser)
-            if self.history.size:
+            if self.history.is_ready:
                 self.remember(loser)
-            cache.evict(loser)
-        self.enlist(entry, self.now | fields)
-        if has_just_filled:
-            self.keep_start_of_scan(cache.count)
+            cache.discard(loser)
+        self.enlist(entry, self.now | fields, uses)
         return True
 
     def order(self) -> list[Entry]:

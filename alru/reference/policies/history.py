@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from array import array
 
+from alru._base.keys import length
+
 WAYS = 4
 RUN = 32  # consecutive hashes that go side by side
+BATCH = 4096  # the buckets that one request may stop to clear
 NOTE_BITS = 19  # the other 13 are the fingerprint
 
 _GOLDEN = 0x9E3779B97F4A7C15
@@ -18,14 +21,22 @@ class History:
 
     def __init__(self, size: int = 0) -> None:
         self.size = size  # in buckets
-        # Each bucket has its newest ghost first, then zeros.
-        self.ghosts = array("I", [0]) * (size * WAYS)
+        self.ghosts = array("I")  # each bucket has its newest first, then zeros
+        self.is_ready = False  # only then does it take or give ghosts
 
-    def add(self, key_hash: int, note: int) -> None:
-        """Add a ghost, and forget the oldest of a full bucket."""
+    def prepare(self) -> None:
+        """Add a batch of the buckets that are missing."""
+        left = self.size - length(self.ghosts) // WAYS
+        self.ghosts += array("I", [0]) * (min(left, BATCH) * WAYS)
+        self.is_ready = left <= BATCH
+
+    def add(self, key_hash: int, note: int, lasting: int) -> None:
+        """Add a ghost. A full bucket forgets its third, or its fourth if the third's
+        note has a bit of `lasting`."""
         first, fingerprint = self._locate(key_hash)
         ghosts = self.ghosts
-        ghosts[first + 1 : first + WAYS] = ghosts[first : first + WAYS - 1]
+        kept = 3 if ghosts[first + 2] & lasting or not ghosts[first + 3] else 2
+        ghosts[first + 1 : first + 1 + kept] = ghosts[first : first + kept]
         ghosts[first] = fingerprint << NOTE_BITS | note
 
     def take(self, key_hash: int) -> int:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -104,21 +105,15 @@ def _make_drawable(text: Text) -> None:
     missing = _lacking(
         font_manager.findfont(text.get_fontproperties()), text.get_text()
     )
-    # Last Resort has a box for every character.
-    installed = {
-        font.name
-        for font in font_manager.fontManager.ttflist
-        if font.weight == 400 and "lastresort" not in font.name.replace(" ", "").lower()
-    }
-    for family in sorted(installed) if missing else ():
-        try:
-            file = font_manager.findfont(font_manager.FontProperties(family=[family]))
-            rest = _lacking(file, missing)
-        except (OSError, RuntimeError):  # removed, or of bitmaps alone
+    fonts = font_manager.fontManager.ttflist if missing else []
+    for font in sorted(fonts, key=lambda font: font.name):
+        # Last Resort has a box for every character.
+        if font.weight != 400 or "lastresort" in font.name.replace(" ", "").lower():
             continue
-        if rest != missing:
-            families.append(family)
-            missing = rest
+        with suppress(OSError, RuntimeError):  # removed, or of bitmaps alone
+            if (rest := _lacking(font.fname, missing)) != missing:
+                families.append(font.name)
+                missing = rest
     text.set_fontfamily(families)
     text.set_text(
         "".join(ascii(c)[1:-1] if c in missing else c for c in text.get_text())

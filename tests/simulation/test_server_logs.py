@@ -191,6 +191,8 @@ def test_a_patterns_groups_are_columns():
         100,
     ]
     assert pattern(load(APP, pattern=regex, key="path+size")) == PATTERN
+    millis = load("5 a\n1505 a\n", pattern=r"(?P<time_ms>\d+) (\w)", times=True)
+    assert (pattern(millis), millis.times.tolist()) == ([0, 0], [0.005, 1.505])
     assert "skipped 12 lines without --pattern" in refusal(APP, pattern="absent")
     with pytest.raises(ValueError, match="not a regular expression"):
         load(APP, pattern="(")

@@ -122,7 +122,7 @@ def _plot(
     if isinstance(outcome, Comparison) and outcome.lru[0].over_time:
         figure = plots.over_time(outcome)
     elif isinstance(outcome, Comparison) and len(outcome.unlimited) > 1:
-        figure = plots.against_ttl(outcome, by_size=bool(arguments.size))
+        figure = plots.against_ttl(outcome)
     else:
         grid = questions.fill_grid(experiment, outcome, arguments)
         figure = plots.against_size(outcome, grid)

@@ -22,8 +22,9 @@ def print_advice(console: Console, outcome: Comparison | Sizing) -> None:
     else:
         reasons = list(_reasons(outcome, outcome.recommendation()))
     say(console)
-    for line in textwrap.wrap(" ".join(reasons), min(console.width, 88)):
-        say(console, line)
+    for reason in reasons:
+        for line in textwrap.wrap(reason, min(console.width, 88)):
+            say(console, line)
     if choice and choice.hits:
         settings = f'{choice.capacity}, policy="{choice.policy}"'
         settings += ", getsizeof=len" if outcome.in_bytes else ""
@@ -100,8 +101,8 @@ def _target_reasons(sizing: Sizing, choice: Result | None) -> Iterator[str]:
             yield f"The ceiling at that size is {best.hit_ratio:.2%}."
         else:
             expiry = ", and so does its first after it expires" if best.ttl else ""
-            yield f"No size reaches {target}. The ceiling is {best.hit_ratio:.2%},"
-            yield f"since each key's first request misses{expiry}."
+            yield f"No size reaches {target}. The ceiling is {best.hit_ratio:.2%}."
+            yield f"Each key's first request misses{expiry}."
         return
     (lru,) = (result for result in sizing.lru if result.ttl == choice.ttl)
     saved = 1 - choice.capacity / lru.capacity

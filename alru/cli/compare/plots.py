@@ -113,9 +113,10 @@ def _mark_answer(axes: Axes, outcome: Comparison | Sizing, sizes: list[int]) -> 
         )
 
 
-def against_ttl(comparison: Comparison, *, by_size: bool) -> Figure:
-    """A panel for each of the user's sizes, or one where each ttl has its own."""
+def against_ttl(comparison: Comparison) -> Figure:
+    """A panel for each size, or one where each ttl has its own."""
     ttls = list(comparison.unlimited)
+    by_size = len(set(comparison.capacities[: len(ttls)])) == 1
     starts = range(0, len(comparison.capacities), len(ttls))
     figure = figures.new_figure(9, 2.2 + 2.2 * len(starts))
     panels = figure.subplots(len(starts), sharex=True, squeeze=False)[:, 0]

@@ -40,10 +40,13 @@ def compare(
         bend = bend.moved_to_any_near(capacities)
     advised = _advised(experiment, bend) if is_open and bend else None
     columns: list[Terms]
+    bend_column = None
     if advised and arguments.ttl:
         columns = [(experiment.trimmed(advised, ttl), ttl) for ttl in ttls if ttl]
     else:
-        capacities = sorted({*capacities, advised or capacities[0]})
+        if advised:
+            capacities = sorted({*capacities, advised})
+            bend_column = capacities.index(advised)
         columns = [(capacity, ttl) for capacity in capacities for ttl in ttls]
     window = None
     if arguments.plot and (arguments.over_time or len(columns) == 1):
@@ -58,9 +61,7 @@ def compare(
         rows["lru"],
         all_bytes=experiment.stream.footprint if in_bytes else None,
         bend=None if arguments.ttl else bend,
-        bend_column=capacities.index(advised)
-        if advised and not arguments.ttl
-        else None,
+        bend_column=bend_column,
         unlimited={
             ttl: experiment.lru(experiment.stream.footprint, ttl) for ttl in ttls if ttl
         },

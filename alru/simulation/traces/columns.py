@@ -94,6 +94,15 @@ class Columns:
         return sorted(place for place in places if place is not None)
 
 
+def is_time(name: str) -> bool:
+    return folded(name) in _TIME
+
+
+def describes_a_request(name: str) -> bool:
+    """Whether a column is of a kind that is never the key."""
+    return folded(name) in (*_OPERATION, *_METHOD, *_COUNT, *_STATUS, *_SIZE, *_TIME)
+
+
 def key_parts(key: str | int, names: Sequence[str]) -> list[str]:
     """`a+b` is two columns, unless one has that very name."""
     whole = str(key)

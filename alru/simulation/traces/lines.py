@@ -49,7 +49,7 @@ def first_record(
 def check_not_a_log(text: Text, keys: Keys, reading: Reading) -> None:
     """Whole lines of an unknown log would pass for keys, and give advice from noise."""
     alike = [line for _, line in text.sample if _LOG_LIKE.match(line)]
-    if len(alike) <= max(len(text.sample) / 2, 1):
+    if len(alike) <= max(len(text.sample) / 5, 1):  # the rest may be tracebacks
         return
     advice = "pick the key out with --pattern, as in --pattern 'item=(\\S+)'"
     if 1 - run_starts(np.sort(keys)).mean() < _LEAST_REPEATS:

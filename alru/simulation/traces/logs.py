@@ -11,7 +11,9 @@ from typing import Any
 
 from alru.simulation.traces.columns import (
     Columns,
+    describes_a_request,
     find_key,
+    is_time,
     key_parts,
     likely_keys,
     named,
@@ -141,12 +143,11 @@ def read_by_pattern(text: Text, reading: Reading) -> Iterator[Batch]:
     groups = range(1, pattern.groups + 1) or range(1)  # or else the whole match
     names = [titles.get(number, f"group {number}") for number in groups]
     if options.key is None:
-        others = ("time", "size", "method", "op", "status")
-        spare = [i for i, name in enumerate(names) if name not in others]
+        spare = [i for i, name in enumerate(names) if not describes_a_request(name)]
         key = (likely_keys(names) or spare or [0])[:1]
     else:
         key = find_key(options.key, names)
-    if options.times and not named(names, "time"):
+    if options.times and not any(map(is_time, names)):
         names.append("time")  # the clock finds it in the line
     records = Records(Columns.assign(names, key, options), reading)
 

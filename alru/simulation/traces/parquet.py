@@ -49,7 +49,7 @@ def _requests(source: Source, reading: Reading) -> Iterator[Batch]:
         records = Records(columns, reading)
         used = [names[column] for column in columns.used]
         leaves = {
-            place: leaf.path
+            place: leaf
             for place, leaf in enumerate(outline.schema)
             if any(f"{leaf.path}.".startswith(f"{name}.") for name in used)
         }
@@ -57,7 +57,7 @@ def _requests(source: Source, reading: Reading) -> Iterator[Batch]:
         parquet = ParquetFile(
             file,
             metadata=outline.metadata,
-            read_dictionary=list(leaves.values()),
+            read_dictionary=[leaf.path for leaf in leaves.values()],
             buffer_size=BLOCK,
             pre_buffer=False,
         )
@@ -77,9 +77,13 @@ def _requests(source: Source, reading: Reading) -> Iterator[Batch]:
                     reading.check_bad()
 
 
-def _batch_rows(group: Any, leaves: dict[int, str], reading: Reading) -> int:
+def _batch_rows(group: Any, leaves: dict[int, Any], reading: Reading) -> int:
     """How many rows to expand at once. The footer tells of too many beforehand."""
     rows, batch = max(group.num_rows, 1), _BATCH_VALUES
+    has_lists = any(leaf.max_repetition_level for leaf in leaves.values())
+    # PyArrow can abort the process on a damaged column's entry, so ask only if need be.
+    if not has_lists and group.total_byte_size <= MAX_CHUNK:
+        return max(min(batch, _BATCH_BYTES * rows // max(group.total_byte_size, 1)), 1)
     for chunk in map(group.column, leaves):
         values, size = chunk.num_values, chunk.total_uncompressed_size
         if size > min(MAX_CHUNK, MAX_LINE * (rows + 1)) or values > MAX_LINE * rows:

@@ -142,3 +142,22 @@ def mapping(cache: alru.Cache[str, int]) -> MutableMapping[str, int]:
     cache["a"] = "b"  # type: ignore[assignment]
     cache.set(1, 1)  # type: ignore[arg-type]
     return cache
+
+
+async def loading(cache: alru.Cache[str, int]) -> None:
+    async def measure(key: str) -> int:
+        return len(key)
+
+    def measure_all(keys: list[str]) -> dict[str, int]:
+        return {key: len(key) for key in keys}
+
+    async def fetch_all(keys: list[str]) -> dict[str, int]:
+        return measure_all(keys)
+
+    assert_type(await cache.aget_or_compute("a", measure), int)
+    assert_type(cache.get_or_compute_many(["a"], measure_all), dict[str, int])
+    assert_type(await cache.aget_or_compute_many(["a"], fetch_all), dict[str, int])
+    assert_type(await alru.lru_cache(ttl=60, refresh=10)(measure)("a"), int)
+    cache.get_or_compute("a", measure)  # type: ignore[arg-type]
+    await cache.aget_or_compute("a", len)  # type: ignore[arg-type]
+    cache.get_or_compute_many([1], measure_all)  # type: ignore[list-item]

@@ -52,25 +52,30 @@ static bool alru_add_rival(alru_search *search, PyObject *key) {
     return true;
 }
 
+static bool alru_is_among(PyObject *const *keys, size_t count, const void *key) {
+    for (size_t i = 0; i < count; i++)
+        if (keys[i] == key)
+            return true;
+    return false;
+}
+
 /* Adds the keys with this hash that are not yet among the rivals. */
 static bool alru_gather_rivals(alru_search *search, const alru_table *table,
                                uint64_t hash) {
     size_t known = search->count;
     for (alru_id id = alru_table_first(table, hash); id != ALRU_NONE;
          id = alru_table_next(table, id)) {
-        size_t i = 0;
-        while (i < known && search->rivals[i] != table->entries[id].key)
-            i++;
-        if (i == known && !alru_add_rival(search, table->entries[id].key))
+        PyObject *key = table->entries[id].key;
+        if (!alru_is_among(search->rivals, known, key) && !alru_add_rival(search, key))
             return false;
     }
     return true;
 }
 
-static alru_id alru_entry_holding(const alru_table *table, uint64_t hash,
-                                  const PyObject *key) {
+static alru_id alru_entry_among(const alru_table *table, uint64_t hash,
+                                PyObject *const *keys, size_t count) {
     alru_id id = alru_table_first(table, hash);
-    while (id != ALRU_NONE && table->entries[id].key != key)
+    while (id != ALRU_NONE && !alru_is_among(keys, count, table->entries[id].key))
         id = alru_table_next(table, id);
     return id;
 }
@@ -79,8 +84,7 @@ static int alru_search_rivals(alru_search *search, alru_store *store,
                               const alru_probe *probe, bool writes) {
     const alru_table *table = &store->cache.table;
     const uint64_t hash = (uint64_t)probe->hash;
-    const PyObject *equal = NULL;
-    size_t judged = 0;
+    size_t equal = 0, judged = 0; /* the rivals run: equal, unequal, not yet judged */
     search->entry = ALRU_NONE;
     search->rivals = search->few;
     search->room = ALRU_FEW_RIVALS;
@@ -98,11 +102,14 @@ static int alru_search_rivals(alru_search *search, alru_store *store,
             alru_end_search(search);
             return -1;
         }
-        if (verdict)
-            equal = search->rivals[judged - 1];
+        if (verdict) {
+            PyObject *match = search->rivals[judged - 1];
+            search->rivals[judged - 1] = search->rivals[equal];
+            search->rivals[equal++] = match;
+        }
 
         search->slot = alru_lock_for(store, writes);
-        search->entry = equal ? alru_entry_holding(table, hash, equal) : ALRU_NONE;
+        search->entry = alru_entry_among(table, hash, search->rivals, equal);
         if (search->entry != ALRU_NONE || store->cache.version == version)
             return 0;
     }

@@ -256,3 +256,20 @@ def test_single_operations_are_atomic(alru):
         assert winners.count(winners[0]) == 4
         assert sum(pool.map(drain, range(4))) == 500
     assert cache.stats().hits + cache.stats().misses == 2000
+
+
+def test_an_equal_key_that_leaves_and_returns_during_a_search(alru):
+    cache = alru.Cache(4)
+    turns = []
+
+    @unnested
+    def swap():
+        if turns:
+            cache.pop(Colliding("a"))
+            cache[turns.pop()] = "a"
+
+    first, second = Meddling("a", swap), Meddling("a", swap)
+    cache[first] = "a"
+    turns += first, second
+    cache[Colliding("a")] = "a"
+    assert len(cache) == 1

@@ -8,6 +8,7 @@ import random
 import sys
 import sysconfig
 import threading
+import time
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -20,6 +21,7 @@ from switching import eager_switching
 
 THREADS = 6
 SIZE = 40
+HAS_GIL = getattr(sys, "_is_gil_enabled", lambda: True)()
 
 
 @pytest.fixture
@@ -84,6 +86,25 @@ def meanwhile(*actions):
         future.result()
 
 
+def share(alru, cache):
+    """Where hits can run in parallel, have threads meet at the lock until they do. The
+    slots that the readers then get show in the store's size."""
+    store = cache._alru_store
+    if alru.BACKEND != "c" or HAS_GIL or store.features.sliding:
+        return
+    if store.plan.name != "auto" or store.plan.capacity < SIZE:
+        return
+
+    def peek():
+        for key in range(1000):
+            store.peek(key, key, None)
+
+    size, deadline = sys.getsizeof(store), time.monotonic() + 120
+    with meanwhile(peek, peek):
+        while sys.getsizeof(store) == size:
+            assert time.monotonic() < deadline
+
+
 def popitem(cache):
     with suppress(KeyError):
         return [cache.popitem()]
@@ -126,6 +147,7 @@ OPTIONS = {
 @pytest.mark.parametrize("options", OPTIONS)
 def test_a_mapping_under_every_operation(alru, steps, options):
     cache = alru.Cache(SIZE, **OPTIONS[options])
+    share(alru, cache)
     values = []
 
     def make(key):
@@ -184,6 +206,7 @@ def test_a_function_gives_right_values_and_exact_counts(
             return Value(key)
 
     owner = Owner()
+    share(alru, owner.wrap)
 
     def work(generator):
         for step in range(steps):
@@ -199,6 +222,7 @@ def test_a_function_gives_right_values_and_exact_counts(
 def test_every_entry_leaves_exactly_once(alru, steps):
     left = []
     cache = alru.Cache(SIZE, ttl=0.001, on_evict=lambda key, *_: left.append(key))
+    share(alru, cache)
 
     def work(generator):
         keys = [generator.getrandbits(60) for _ in range(steps // 2)]
@@ -215,6 +239,7 @@ def test_every_entry_leaves_exactly_once(alru, steps):
 
 def test_a_key_is_found_while_others_come_and_go(alru, steps):
     cache = alru.Cache(None)
+    share(alru, cache)
 
     def work(generator):
         name = generator.random()
@@ -231,6 +256,7 @@ def test_a_key_is_found_while_others_come_and_go(alru, steps):
 def test_no_result_outlives_its_invalidation(alru, steps, forget):
     version = 0
     current = alru.lru_cache(SIZE)(lambda: version)
+    share(alru, current)
     with meanwhile(current, current):
         for _ in range(steps // 4):
             version += 1
@@ -240,6 +266,7 @@ def test_no_result_outlives_its_invalidation(alru, steps, forget):
 
 def test_each_key_is_computed_once(alru, steps):
     cache, computed = alru.Cache(None), []
+    share(alru, cache)
 
     def compute(key):
         computed.append(key)
@@ -253,6 +280,7 @@ def test_each_key_is_computed_once(alru, steps):
 
 def test_recordings_start_and_stop_among_requests(alru, tmp_path):
     cached = alru.lru_cache(SIZE)(abs)
+    share(alru, cached)
 
     def request():
         assert [cached(-key) for key in range(10)] == list(range(10))

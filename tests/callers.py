@@ -79,7 +79,8 @@ def await_waiters(cached, count):
     """Block until that many threads wait for other threads' computations."""
 
     def waiters():
-        flights = [reference() for reference in cached._alru_store.flights.copy()]
+        leaders = cached._alru_store.flights.copy().values()
+        flights = [reference() for rivals in leaders for reference in rivals]
         computations = {flight.computation for flight in flights if flight}
         return sum(len(each.mailboxes) - 1 for each in computations)
 

@@ -7,6 +7,7 @@ from contextvars import ContextVar
 from typing import Any
 from weakref import ref
 
+from alru._base import lock
 from alru._base.calls import is_coroutine
 from alru._base.store import Store
 
@@ -34,11 +35,7 @@ current_node: ContextVar[Node | None] = ContextVar("alru_computation", default=N
 
 
 class Flight:
-    """A missing key on its way to a value.
-
-    Two are equal if one can serve the other's caller, so `dict.setdefault` elects a
-    leader with no lock held while keys are compared.
-    """
+    """A missing key on its way to a value."""
 
     computation: Computation
     value: Any
@@ -47,10 +44,8 @@ class Flight:
         self.key, self.key_hash = key, key_hash
         self.has_value = self.is_reusable = False
 
-    def __hash__(self) -> int:
-        return self.key_hash
-
-    def __eq__(self, other: Any) -> bool:
+    def can_serve(self, other: Flight) -> bool:
+        """Whether its value will do for the caller of another with the same hash."""
         ours, theirs = self.computation, other.computation
         return bool(
             ours is not theirs
@@ -68,11 +63,16 @@ class Flight:
         self.has_value = True
 
 
+Leaders = tuple[ref[Flight], ...]
+
+
 class Computation:
     """One call of a user's function, for one key or several.
 
-    `store.flights` refers to its flights weakly. So when an event loop is closed with
-    a call in flight, the collector frees the call and its arguments.
+    `store.flights` maps a hash to the flights that lead for it. Keys are compared
+    outside that dict, since PyPy's breaks if another thread changes it meanwhile. It
+    refers to them weakly, so when an event loop is closed with a call in flight, the
+    collector frees the call and its arguments.
     """
 
     def __init__(self, store: Store, scheduler: object) -> None:
@@ -81,7 +81,7 @@ class Computation:
         self.store = store
         self.scope = None if scheduler is None else (os.getpid(), scheduler)
         self.node = Node()
-        self.led: list[ref[Flight]] = []
+        self.led: list[tuple[int, ref[Flight]]] = []
         # An exception is handed to each waiter, not kept here: its traceback holds
         # this object, and the cycle would keep the call's arguments alive.
         self.mailboxes: dict[int, list[BaseException]] = {}
@@ -98,13 +98,34 @@ class Computation:
         flight.computation = self
         if self.scope is None:
             return flight
-        candidate = ref(flight)
-        leader: Flight | None = None
-        while leader is None:  # it has ended and been freed since it was found
-            leader = self.store.flights.setdefault(candidate, candidate)()
-        if leader is flight:
-            self.led.append(candidate)
-        return leader
+        key_hash, candidate = flight.key_hash, ref(flight)
+        while True:
+            rivals: Leaders = self.store.flights.get(key_hash, ())
+            for rival in rivals:
+                if (leader := rival()) and leader.can_serve(flight):
+                    return leader
+            if self._replace(key_hash, rivals, (*rivals, candidate)):
+                self.led.append((key_hash, candidate))
+                return flight
+
+    def _withdraw(self, key_hash: int, flight: ref[Flight]) -> None:
+        while True:
+            leaders: Leaders = self.store.flights.get(key_hash, ())
+            others = tuple([other for other in leaders if other is not flight])
+            if self._replace(key_hash, leaders, others):
+                return
+
+    def _replace(self, key_hash: int, old: Leaders, new: Leaders) -> bool:
+        """Change a hash's leaders, unless somebody else has since they were read."""
+        flights = self.store.flights
+        with lock.current:
+            if flights.get(key_hash, ()) != old:
+                return False
+            if new:
+                flights[key_hash] = new
+            else:
+                flights.pop(key_hash, None)
+            return True
 
     def succeed(self, flights: list[Flight]) -> None:
         self.has_returned = True
@@ -117,10 +138,9 @@ class Computation:
             mailbox.append(error)
 
     def close(self) -> None:
-        """Take no more callers, and store nothing more. Its flights now equal only
-        themselves, so no user's comparison can fail here."""
+        """Take no more callers, and store nothing more."""
         if self.is_open:
             self.is_open = False
-            for flight in self.led:
-                self.store.flights.pop(flight, None)
+            for key_hash, flight in self.led:
+                self._withdraw(key_hash, flight)
             self.store.end_load()

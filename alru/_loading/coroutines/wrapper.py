@@ -27,7 +27,7 @@ async def await_call(function: Callable[..., Any], /, *args: Any, **kwargs: Any)
     return await function(*args, **kwargs)
 
 
-def _coroutine_type() -> type:
+def _coroutine_type() -> Any:
     """`types.CoroutineType`, except that Nuitka compiles ours to a type of its own."""
     sample = await_call(object)
     sample.close()

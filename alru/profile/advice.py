@@ -19,12 +19,17 @@ _WORTH_UNTIMED_MISSES = 1000
 
 _NEARLY_ALL = 0.95
 _MANY_CALLS = 500
+_SOME_CALLS = 50
 _ALMOST_NEVER = 0.02
 _MANY_ENTRIES = 1000
+_SOME_ENTRIES = 100
 _MANY_INSTANCES = 20
 _SOME_INSTANCES = 3  # one or two may be all that the program ever made
 _STILL_GROWING = 0.1  # the share of its entries from the last quarter of its calls
 _DEFAULT_MAXSIZE = 128
+
+_LRU_CACHE = "@alru.lru_cache(maxsize={maxsize}{ttl}{typed})"
+_CACHED_METHOD = "@alru.cached_method(maxsize={maxsize}{ttl}{typed})"
 
 
 @dataclass(frozen=True)
@@ -46,15 +51,16 @@ class Advisor:
     processor_seconds: float
 
     def advise(self, cache: Finding) -> list[Advice]:
-        """Each piece is an alternative to the others. The best is first."""
+        """Each piece is an alternative to the others. The most thorough is first."""
         if cache.rules.maxsize == 0:
             return []
-        grow = self._grow(cache)
+        grow, per_instance = self._grow(cache), self._per_instance(cache)
         found = [
-            self._per_instance(cache),
+            per_instance,
             grow or self._remove(cache),
             self._auto(cache),
-            self._bound(cache) or (None if grow else self._shrink(cache)),
+            self._bound(cache)
+            or (None if grow or per_instance else self._shrink(cache)),
         ]
         return [advice for advice in found if advice is not None]
 
@@ -138,7 +144,7 @@ class Advisor:
         if cache.rules.maxsize is not None or cache.rules.ttl < inf or held is None:
             return None
         is_large = held.entries >= _MANY_ENTRIES or (
-            held.entries >= _MANY_ENTRIES // 10 and held.size >= _WORTH_BYTES
+            held.entries >= _SOME_ENTRIES and held.size >= _WORTH_BYTES
         )
         is_kept = held.entries >= cache.misses / 2  # and not cleared now and then
         is_growing = cache.late_misses >= _STILL_GROWING * held.entries
@@ -152,9 +158,7 @@ class Advisor:
 
     def _shrink(self, cache: Finding) -> Advice | None:
         held = cache.held
-        is_known = (
-            cache.has_curve and cache.caches == 1 and cache.calls >= _MANY_CALLS // 5
-        )
+        is_known = cache.has_curve and cache.caches == 1 and cache.calls >= _SOME_CALLS
         if held is None or not is_known:
             return None
         advice = _smaller("shrink", "most of its memory earns no hits", cache, least=1)
@@ -169,7 +173,7 @@ class Advisor:
             return None
         reason = (
             f"it alone keeps {count(held.instances)} instances alive, and holds"
-            f" {size_in_bytes(held.size)}; a cache on each would die with it"
+            f" {size_in_bytes(held.size)}"
         )
         line = _spell(cache, cache.rules.slots, _CACHED_METHOD, policy="")
         return Advice("per-instance", reason, line, size=held.size)
@@ -180,6 +184,10 @@ def _fewer_misses(cache: Finding, misses: int, seconds: float) -> str:
     if cache.seconds_in_misses is None:
         return text
     return f"{text}, saving {duration(seconds)}{'*' if cache.is_nested else ''}"
+
+
+def _times(more: int) -> str:
+    return {0: "no more often", 1: "once more"}.get(more, f"{count(more)} more times")
 
 
 def _smaller(kind: str, reason: str, cache: Finding, least: int) -> Advice:
@@ -197,14 +205,10 @@ def _smaller(kind: str, reason: str, cache: Finding, least: int) -> Advice:
     misses = cache.misses + max(round(hits - step.hits), 0) if step else cache.misses
     freed = round(held.size * max(1 - maxsize / max(held.entries, 1), 0))
     reason += (
-        f"; {count(maxsize)} entries would free {size_in_bytes(freed)},"
-        f" for {count(misses - cache.misses)} more misses"
+        f"; a size of {count(maxsize)} would free {size_in_bytes(freed)},"
+        f" and miss {_times(misses - cache.misses)}"
     )
     return Advice(kind, reason, _spell(cache, maxsize), maxsize, misses, size=freed)
-
-
-_LRU_CACHE = "@alru.lru_cache(maxsize={maxsize}{ttl}{typed})"
-_CACHED_METHOD = "@alru.cached_method(maxsize={maxsize}{ttl}{typed})"
 
 
 def _spell(

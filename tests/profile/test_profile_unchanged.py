@@ -50,6 +50,7 @@ def test_the_programs_own_modules_come_first(programs, monkeypatch, tmp_path):
         ("sys.exit(3)", 3),
         ("sys.exit('a message')", 1),
         ("raise OSError('uncaught')", 1),
+        ("late = type('A', (), {'__del__': lambda _, f=f: print(f(2.5))})()", 0),
         ("sys.excepthook = lambda *a: print('hook'); raise ValueError", 1),
         ("import os; os.chdir('..'); sys.stderr.close(); sys.stdout = None", 0),
         pytest.param("raise KeyboardInterrupt", -signal.SIGINT, marks=posix_only),
@@ -138,6 +139,16 @@ def test_results_hits_and_comparisons(programs):
                 print(f.cache_parameters())
     """)
     assert programs.unchanged(program)[0] == 0
+
+
+def test_a_wrapper_pickled_by_value_leaves_its_hooks_behind(programs):
+    pytest.importorskip("cloudpickle")
+    program = programs.write("""
+        import pickle, cloudpickle, alru
+        f = alru.lru_cache(lambda x: x + 1)
+        print(f(1), pickle.loads(cloudpickle.dumps(f))(2))
+    """)
+    assert programs.unchanged(program) == (0, "2 3\n", "")
 
 
 def test_the_wrapper_looks_the_same(programs):

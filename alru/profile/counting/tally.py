@@ -457,4 +457,4 @@ class Observer:
             tally.calls += new_misses - 1
             tally.misses += new_misses - 1
             tally.end_miss(tally.begin_miss(()), True)
-        return new_hits + new_misses > 0
+        return bool(new_hits or new_misses)

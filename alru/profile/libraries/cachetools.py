@@ -74,7 +74,7 @@ def _watching(original: Any, is_for_methods: bool) -> Callable[..., Any]:
             else:
                 site = site_for(definition, _library(cache), _rules(cache, key), keyed)
                 source, entries = cache, _entries_of(cache)
-            counting_key = update_wrapper(counted(key, site.tally, entries), key)
+            counting_key: Any = update_wrapper(counted(key, site.tally, entries), key)
             if not is_for_methods:
                 counting_key._alru_handle = _Handle(entries)
                 site.add(counting_key._alru_handle)

@@ -52,9 +52,11 @@ class Programs:
         return {record["name"].rpartition(".")[2]: record for record in records}
 
     def records(self, source):
+        """Those of a program's own caches, and not of what it imports."""
         result = self.profile("--json", "-o", "report.json", self.write(source))
         assert result == (0, "", "")
-        return self.report()
+        records = self.report().items()
+        return {name: r for name, r in records if r["file"].endswith("program.py")}
 
     def unchanged(self, *arguments, stdin=""):
         """Check that a run is the same under watch, and return its result."""

@@ -51,7 +51,9 @@ def test_the_other_advice(programs):
     def unique(x): return x
     @functools.lru_cache
     def length(items): return len(items)
-    items = tuple(range(20_000))
+    class Items(list):
+        def __hash__(self): return work(100e-6) or 0
+    items = Items()
     class Page:
         def __init__(self):
             self.body, self.cycle = bytes(1000), self
@@ -214,4 +216,5 @@ def test_caches_from_one_definition_share_a_row(programs):
     """)
     assert [records["get"][f] for f in ("caches", "calls", "hits")] == [100, 200, 100]
     assert records["get"]["line"] == 6
-    assert records["_compile_pattern"]["calls"] == 1  # alru had imported it already
+    everything = programs.report()
+    assert everything["_compile_pattern"]["calls"] == 1  # it was made before the start

@@ -63,7 +63,7 @@ def test_endings(programs, ending, status):
 
 @posix_only
 def test_ctrl_c(programs):
-    waiting = "    import time; print(flush=True); time.sleep(60)"
+    waiting = "    import time; print(flush=True)\n    while True: time.sleep(0.01)"
     program = programs.write(CACHED + waiting)
     with programs.start("-m", "alru", "profile", program) as process:
         process.stdout.readline()

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import sysconfig
 import textwrap
 from pathlib import Path
 
@@ -15,7 +16,8 @@ PROFILE = ("-m", "alru", "profile")
 class Programs:
     def __init__(self, folder, package):
         self.folder = folder
-        self.is_twin = package.BACKEND == "python"
+        has_gil = not sysconfig.get_config_var("Py_GIL_DISABLED")
+        self.is_twin = package.BACKEND == "python" or not has_gil
         self._root = str(Path(package.__file__).parent.parent)
 
     def write(self, source, name="program.py"):

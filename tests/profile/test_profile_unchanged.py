@@ -70,7 +70,8 @@ def test_ctrl_c(programs):
         process.send_signal(signal.SIGINT)
         _, errors = process.communicate(timeout=30)
     assert process.returncode == -signal.SIGINT
-    assert "KeyboardInterrupt\nalru profile: 1 cache was called" in errors
+    assert "KeyboardInterrupt\nalru profile: " in errors
+    assert "f (program.py:3)" in errors
 
 
 def test_tracebacks(programs):

@@ -7,7 +7,7 @@ from types import EllipsisType
 from typing import TYPE_CHECKING, Any, TypeVar, overload
 
 from alru._base.checks import ALREADY_INITIALISED, NOT_INITIALISED, check_ttl
-from alru.reference.store import Store
+from alru._base.store import Store
 
 if TYPE_CHECKING:
     from datetime import timedelta
@@ -34,6 +34,10 @@ class MappingBase(MutableMapping[K, V]):
         except AttributeError:
             raise RuntimeError(NOT_INITIALISED) from None
 
+    def __put(self, key: K, value: V, ttl: float | None) -> bool:
+        store: Any = self._alru_store  # the twin's, whose `put` is for this class alone
+        return bool(store.put(key, hash(key), value, ttl))
+
     def __request(self, key: K) -> V:
         store = self._alru_store
         value: V = store.lookup(key, hash(key), _MISSING)
@@ -50,7 +54,7 @@ class MappingBase(MutableMapping[K, V]):
         raise KeyError(key)
 
     def __setitem__(self, key: K, value: V) -> None:
-        self._alru_store.put(key, hash(key), value, None)
+        self.__put(key, value, None)
 
     def __delitem__(self, key: K) -> None:
         if self._alru_store.take(key, hash(key), _MISSING) is _MISSING:
@@ -89,9 +93,7 @@ class MappingBase(MutableMapping[K, V]):
 
         `ttl` overrides the cache's own for this entry, and None means no expiry.
         """
-        store = self._alru_store
-        lifetime = None if ttl is ... else check_ttl(ttl)
-        return store.put(key, hash(key), value, lifetime)
+        return self.__put(key, value, None if ttl is ... else check_ttl(ttl))
 
     @overload
     def pop(self, key: K) -> V: ...

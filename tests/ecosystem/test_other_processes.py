@@ -85,10 +85,10 @@ SENDER = """
 """
 
 RECEIVER = """
-    import asyncio, os, pickle, sys
+    import asyncio, importlib, os, sys
     os.environ["ALRU_PURE_PYTHON"] = sys.argv[1]
     with open("saved", "rb") as file:
-        copied, account = pickle.load(file)
+        copied, account = importlib.import_module(sys.argv[2]).load(file)
     assert copied.cache_info() == (0, 0, 100, 0)
     copied(0)
     assert copied(n=0, base=1) == 0 and copied.cache_info().hits == 1

@@ -16,7 +16,7 @@ def coroutine_function(call: Callable[..., Any]) -> Callable[..., Any]:
     async def cached(*args: Any, **kwargs: Any) -> Any:
         value = call(*args, **kwargs) if kwargs else call(*args)  # spares a dict
         if type(value) is _COROUTINE_TYPE:
-            return await value  # type: ignore[misc]
+            return await value
         return value
 
     return cached

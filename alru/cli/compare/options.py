@@ -15,7 +15,7 @@ DEFAULT_POLICIES = (
     *("auto", "lru", "fifo", "s3fifo"),
     *("klru:k=2", "arc", BEST_BETA, "belady"),
 )
-BYTE_POLICIES = ("auto", "lru", "fifo", "s3fifo")
+BYTE_POLICIES = ("auto", "auto:favor=bytes", "lru", "fifo", "s3fifo")
 DEFAULT_PERCENTS = (1, 3, 10, 30)
 PAPER_PERCENTS = range(1, 11)
 PAPER_POLICIES = (

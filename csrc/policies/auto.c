@@ -35,9 +35,8 @@ enum {
     FRESH_IF_UNUSED = 1,
     /* A ghost within this many evictions of its list was lost narrowly. */
     NEAR = TURN / 8,
-    /* The least share of either list, so that it can show its worth. It is also the
-     * longest stride at a pace of 1, or a small cache's boundary would be mere noise.
-     */
+    /* The least share of either list, so that it can show its worth. It also limits a
+     * stride at a pace of 1, or a small cache's boundary would be mere noise. */
     GRAIN = TURN / 128,
     /* The pace is 1 + HASTE * target. Where recency counts for much, what is popular
      * changes fast: the boundary takes longer strides, and scores are spent sooner. */
@@ -255,8 +254,7 @@ static inline alru_id victim(alru_cache *cache) {
 
 /* Ghosts */
 
-/* Without weights, uses are not counted: a note only tells whether there was a reuse.
- */
+/* Without weights, a note only tells whether there was a reuse. */
 static uint32_t noted_uses(const alru_auto_state *state, alru_id id, uint32_t mark) {
     if (!(mark & IN_MAIN) && (mark & SCORE) < REUSE)
         return 0;
@@ -294,9 +292,8 @@ static bool is_fresh(ghost back, uint64_t rival) {
     return back.age < rival * sixteenths / 16;
 }
 
-/* Whether a ghost from the trial list speaks for a longer one. A loop's ghosts must
- * not, or they would talk the policy into LRU: they are reused, and staler than its
- * hits. */
+/* Whether a ghost from the trial list speaks for a longer one. A loop's ghosts would
+ * talk the policy into LRU, but they are reused, and staler than the keys that hit. */
 static bool speaks_for_trial(ghost back, uint64_t rival) {
     if (back.depth >= NEAR)
         return is_fresh(back, rival);
@@ -370,9 +367,8 @@ static void admit(alru_cache *cache, alru_id id, uint32_t note) {
     enlist(cache, id, state->now | fields);
 }
 
-/* A shortcut through `admit` for the commonest miss in a full cache without weights: an
- * unknown key replaces an entry that was never hit. Returns false if that is not the
- * victim. */
+/* A shortcut through `admit` for the commonest miss in a full cache without weights,
+ * where an unknown key replaces an entry that was never hit. Else returns false. */
 static bool replace_unused(alru_cache *cache, alru_id id) {
     alru_auto_state *state = cache->state;
     alru_table *table = &cache->table;

@@ -11,6 +11,9 @@ enum {
     /* An entry of twice the cost may wait a quarter as long: the chance of a reuse
      * falls more slowly than a wait grows. */
     WAIT_BITS_PER_COST = 2,
+    /* An entry that weighs nothing costs this much less than the lightest that does. It
+     * must leave in the end, since no weight would ever bound the number of such. */
+    WEIGHTLESS_DISCOUNT = 2,
     MOST_USES = UINT8_MAX,
 };
 
@@ -23,7 +26,7 @@ typedef struct {
 
 typedef struct {
     alru_id backs[COSTS]; /* ALRU_NONE in an empty queue */
-    int highest;          /* no queue above this one has an entry */
+    int lowest, highest;  /* no queue outside these has an entry */
     uint32_t length;
     double weight;
 } queues;
@@ -31,27 +34,36 @@ typedef struct {
 struct alru_costs {
     node *nodes; /* by slot */
     uint32_t slots;
-    int lowest; /* the cost of the lightest weight so far, and the least of any entry */
+    int lightest; /* the cost of the least weight above 0 so far; COSTS before any */
     bool favors_bytes;
     queues lists[2];
 };
 
-/* Rounds down, by reading the exponent of an IEEE 754 double. 0 gives -1023. */
+static int greater(int one, int other) {
+    return one > other ? one : other;
+}
+
+/* Rounds down, by reading the exponent of an IEEE 754 double. */
 static int whole_log2(double number) {
     uint64_t bits;
     memcpy(&bits, &number, sizeof bits);
     return (int)(bits >> 52 & 0x7FF) - 1023;
 }
 
+/* Uses take no cost below the lightest weight's, so equal weights have equal costs. */
 static int cost_of(alru_costs *costs, alru_id id, double weight) {
     int discount = whole_log2(costs->nodes[id].uses);
     if (costs->favors_bytes)
         return (whole_log2(MOST_USES) - discount) / WAIT_BITS_PER_COST;
-    int cost = whole_log2(weight) + COST_OF_ONE;
-    cost = cost < 0 ? 0 : cost < COSTS ? cost : COSTS - 1;
-    if (cost < costs->lowest)
-        costs->lowest = cost;
-    return cost - discount > costs->lowest ? cost - discount : costs->lowest;
+    if (weight == 0) {
+        int lightest = costs->lightest < COSTS ? costs->lightest : COST_OF_ONE;
+        return greater(lightest - WEIGHTLESS_DISCOUNT, 0);
+    }
+    int cost = greater(whole_log2(weight) + COST_OF_ONE, 0);
+    cost = cost < COSTS ? cost : COSTS - 1;
+    if (cost < costs->lightest)
+        costs->lightest = cost;
+    return greater(cost - discount, costs->lightest);
 }
 
 /* Keeps sums finite. Only a cache with no bound can hold more. */
@@ -63,7 +75,7 @@ alru_costs *alru_costs_create(bool favors_bytes) {
     alru_costs *costs = alru_allocate(1, sizeof *costs);
     if (costs) {
         costs->favors_bytes = favors_bytes;
-        costs->lowest = favors_bytes ? 0 : COSTS - 1;
+        costs->lightest = costs->lists[0].lowest = costs->lists[1].lowest = COSTS;
     }
     return costs;
 }
@@ -107,8 +119,8 @@ void alru_costs_push(alru_costs *costs, alru_id list, alru_id id, double weight,
     alru_id back = own->backs[cost], front = nodes[back].behind;
     nodes[id] = (node){back, front, now, (uint8_t)cost, nodes[id].uses};
     nodes[back].behind = nodes[front].ahead = id;
-    if (cost > own->highest)
-        own->highest = cost;
+    own->lowest = cost < own->lowest ? cost : own->lowest;
+    own->highest = greater(cost, own->highest);
     own->length++;
     own->weight += limited(weight);
 }
@@ -135,7 +147,7 @@ alru_id alru_costs_last(alru_costs *costs, alru_id list, uint32_t now,
     uint64_t least_wait = costs->favors_bytes ? 1 : head_start;
     alru_id last = ALRU_NONE;
     uint64_t to_beat = 0; /* the wait that would match `last`'s, at this cost */
-    for (int cost = own->highest; cost >= costs->lowest && to_beat <= UINT32_MAX;
+    for (int cost = own->highest; cost >= own->lowest && to_beat <= UINT32_MAX;
          cost--, to_beat <<= WAIT_BITS_PER_COST) {
         alru_id id = own->backs[cost];
         if (id == ALRU_NONE)
@@ -164,7 +176,7 @@ bool alru_costs_check(const alru_costs *costs, alru_id list, uint32_t length) {
     const queues *own = &costs->lists[list];
     const node *nodes = costs->nodes;
     uint32_t unseen = length;
-    for (int cost = costs->lowest; cost <= own->highest; cost++) {
+    for (int cost = own->lowest; cost <= own->highest; cost++) {
         for (alru_id id = own->backs[cost]; id != ALRU_NONE;) {
             alru_id next = nodes[id].ahead;
             if (unseen-- == 0 || nodes[id].cost != cost || nodes[next].behind != id)

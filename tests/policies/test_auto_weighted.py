@@ -81,10 +81,11 @@ def test_a_hit_moves_nothing(alru):
     assert list(cache) == before
 
 
-def test_weightless_entries_go_last(alru):
-    cache = alru.Cache(100, getsizeof=int)
-    hit_weights(cache, [(key, key % 2 * 10) for key in range(200)])
-    assert all(key in cache for key in range(0, 200, 2))
+def test_weightless_entries_stay_longer_but_do_not_pile_up(alru):
+    cache = alru.Cache(10_000, getsizeof=int)
+    hit_weights(cache, [(key, key % 2 * 1000) for key in range(1, 5000)])
+    assert all(key in cache for key in range(4800, 5000, 2))
+    assert len(cache) < 300
 
 
 @pytest.mark.parametrize(("before", "after"), [(1, 64), (64, 1)])

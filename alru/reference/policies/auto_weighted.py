@@ -27,6 +27,7 @@ from alru.reference.policies.auto import (
 COSTS = 64
 COST_OF_ONE = 24
 WAIT_BITS_PER_COST = 2
+WEIGHTLESS_DISCOUNT = 2
 MOST_USES = 255
 MOST_WEIGHT = 2.0**64  # keeps sums finite
 
@@ -38,7 +39,7 @@ class Place(NamedTuple):
 
 
 def whole_log2(number: float) -> int:
-    return frexp(number)[1] - 1 if number else -1023
+    return frexp(number)[1] - 1
 
 
 class Queues:
@@ -65,15 +66,18 @@ class WeightedAuto(Auto):
         self.favors_bytes = plan.favors_bytes
         self.queues = Queues(), Queues()
         self.places: dict[Entry, Place] = {}
-        self.lowest = COSTS - 1  # the cost of the lightest weight so far
+        self.lightest = COSTS  # the cost of the least weight above 0 so far
 
     def cost_of(self, weight: float, uses: int) -> int:
         discount = whole_log2(uses)
         if self.favors_bytes:
             return (whole_log2(MOST_USES) - discount) // WAIT_BITS_PER_COST
+        if weight == 0:
+            lightest = self.lightest if self.lightest < COSTS else COST_OF_ONE
+            return max(lightest - WEIGHTLESS_DISCOUNT, 0)
         cost = min(max(whole_log2(weight) + COST_OF_ONE, 0), COSTS - 1)
-        self.lowest = min(self.lowest, cost)
-        return max(cost - discount, self.lowest)
+        self.lightest = min(self.lightest, cost)
+        return max(cost - discount, self.lightest)
 
     def enqueue(self, entry: Entry, uses: int) -> None:
         cost = self.cost_of(entry.weight, uses)

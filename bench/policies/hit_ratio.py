@@ -1,6 +1,6 @@
 """Compares the default policy's hit ratio with its peers', for docs/auto.md.
 
-    python -m bench policies.hit_ratio TRACE_FOLDER... [--plot FILE]
+    python -m bench policies.hit_ratio TRACE_FOLDER... [--peers NAME...] [--plot FILE]
 
 Each folder is a group, summed up by itself. It needs the `bench` extra. The exit status
 is 1 if `auto` falls behind: see `verdicts`.
@@ -110,7 +110,9 @@ def measure(title: str, cases: Iterable[Case], policies: Sequence[str]) -> Resul
 
 def lead(rows: Iterable[Ratios], rivals: Collection[str]) -> list[float]:
     """By how many points `auto` beats the best of its rivals in each row."""
-    return [row["auto"] - max(row[name] for name in rivals) for row in rows]
+    return [
+        row["auto"] - max(row[name] for name in row if name in rivals) for row in rows
+    ]
 
 
 def summary(group: str, results: Results) -> Sequence[object]:
@@ -180,6 +182,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("traces", type=Path, nargs="+", help="folders of traces")
     parser.add_argument(
+        "--peers",
+        nargs="+",
+        choices=PEERS,
+        default=[*PEERS],
+        help="besides LRU and S3-FIFO",
+    )
+    parser.add_argument(
         "--plot", type=Path, help="draw the gains over LRU to this file"
     )
     arguments = parser.parse_args()
@@ -187,7 +196,9 @@ def main() -> None:
         figures.check_destination(arguments.plot)
     folders = {str(folder): read_traces(folder) for folder in arguments.traces}
     keys = {name: trace for each in folders.values() for name, trace in each.items()}
-    everyone = ["auto", "A-LRU 0.2", *PEERS]
+    everyone = [
+        *dict.fromkeys(["auto", "A-LRU 0.2", "LRU", "S3-FIFO", *arguments.peers])
+    ]
     few = ["auto", "LRU", "2-LRU", "ARC", "S3-FIFO"]
     groups = {
         folder: measure(folder, trace_cases(traces), everyone)

@@ -6,6 +6,8 @@
  * Evicted keys leave ghosts, whose returns steer the boundary. */
 #include "auto.h"
 
+#include "ghost_notes.h"
+
 enum {
     TRIAL = ALRU_AUTO_TRIAL,
     MAIN = ALRU_AUTO_MAIN,
@@ -43,26 +45,6 @@ enum {
     HASTE = 10,
 };
 
-/* A ghost's note holds, from its lowest bits: the logarithm of its uses, whether it was
- * on trial, its list's `evicted`, and its stamp. The last two are in whole ticks. */
-enum {
-    NOTED_USES = 0x3,
-    NOTED_TRIAL = 0x4,
-    ORIGIN_BITS = 3,
-    DEPTH_BITS = 7,
-    AGE_BITS = ALRU_NOTE_BITS - DEPTH_BITS - ORIGIN_BITS,
-    TICK = TURN / 16,
-    /* Half of the range; the other half is for the ghost to grow older in. */
-    MAX_NOTED_AGE = TICK << (AGE_BITS - 1),
-};
-
-typedef struct {
-    alru_id list;
-    uint32_t uses;  /* 1 if it was never reused */
-    uint32_t depth; /* turns of evictions from its list since its own */
-    uint32_t age;   /* turns of misses since its last request */
-} ghost;
-
 /* From the state's 64-bit form of a time or a length, and back. */
 static uint32_t coarse(uint64_t turns) {
     return (uint32_t)(turns >> FINE_BITS);
@@ -70,10 +52,6 @@ static uint32_t coarse(uint64_t turns) {
 
 static uint64_t fine(uint32_t turns) {
     return (uint64_t)turns << FINE_BITS;
-}
-
-static uint32_t low_bits(uint32_t number, int bits) {
-    return number & ((UINT32_C(1) << bits) - 1);
 }
 
 /* The lists */
@@ -254,47 +232,32 @@ static inline alru_id victim(alru_cache *cache) {
 
 /* Ghosts */
 
-/* Without weights, a note only tells whether there was a reuse. */
-static uint32_t noted_uses(const alru_auto_state *state, alru_id id, uint32_t mark) {
+/* Without weights, all that is known is whether there was a reuse. */
+static uint32_t uses_of(const alru_auto_state *state, alru_id id, uint32_t mark) {
     if (!(mark & IN_MAIN) && (mark & SCORE) < REUSE)
-        return 0;
-    uint32_t uses = state->costs ? alru_costs_uses(state->costs, id) : 2;
-    return uses < 4 ? 1 : uses < 8 ? 2 : 3;
+        return 1;
+    uint32_t counted = state->costs ? alru_costs_uses(state->costs, id) : 0;
+    return counted > 2 ? counted : 2;
 }
 
 static inline void remember(alru_auto_state *state, alru_id id,
                             const alru_entry *entry) {
     alru_id list = list_of(entry->mark);
-    uint32_t age = alru_auto_age(state, entry->mark);
-    uint32_t seen = state->now - (age < MAX_NOTED_AGE ? age : MAX_NOTED_AGE);
-    uint32_t place = coarse(state->evicted[list] += state->step);
-    uint32_t note = low_bits(seen / TICK, AGE_BITS);
-    note = note << DEPTH_BITS | low_bits(place / TICK, DEPTH_BITS);
-    note = note << ORIGIN_BITS | (list == TRIAL ? NOTED_TRIAL : 0);
-    note |= noted_uses(state, id, entry->mark);
-    alru_history_add(&state->history, entry->hash, note, NOTED_USES);
+    state->evicted[list] += state->step;
+    uint32_t note = alru_note_write(list, uses_of(state, id, entry->mark),
+                                    alru_auto_age(state, entry->mark),
+                                    coarse(state->evicted[list]), state->now);
+    alru_history_add(&state->history, entry->hash, note, ALRU_NOTE_USES);
 }
 
-static ghost read_note(const alru_auto_state *state, uint32_t note) {
-    alru_id list = note & NOTED_TRIAL ? TRIAL : MAIN;
-    uint32_t place = note >> ORIGIN_BITS, seen = place >> DEPTH_BITS;
-    return (ghost){
-        .list = list,
-        .uses = UINT32_C(1) << (note & NOTED_USES),
-        .depth =
-            low_bits(coarse(state->evicted[list]) / TICK - place, DEPTH_BITS) * TICK,
-        .age = low_bits(state->now / TICK - seen, AGE_BITS) * TICK + TICK / 2,
-    };
-}
-
-static bool is_fresh(ghost back, uint64_t rival) {
+static bool is_fresh(alru_ghost back, uint64_t rival) {
     uint64_t sixteenths = back.uses > 1 ? FRESH_IF_REUSED : FRESH_IF_UNUSED;
     return back.age < rival * sixteenths / 16;
 }
 
 /* Whether a ghost from the trial list speaks for a longer one. A loop's ghosts would
  * talk the policy into LRU, but they are reused, and staler than the keys that hit. */
-static bool speaks_for_trial(ghost back, uint64_t rival) {
+static bool speaks_for_trial(alru_ghost back, uint64_t rival) {
     if (back.depth >= NEAR)
         return is_fresh(back, rival);
     return back.uses == 1 || back.age < rival + rival / 4;
@@ -303,7 +266,7 @@ static bool speaks_for_trial(ghost back, uint64_t rival) {
 /* Grows the list that a little more room would have spared this miss. Ghosts up to a
  * turn deep pull weakly, so that the trial list can find keys that all return well
  * beyond its end. */
-static void move_boundary(alru_auto_state *state, ghost back, uint32_t rival) {
+static void move_boundary(alru_auto_state *state, alru_ghost back, uint32_t rival) {
     if (back.depth >= TURN || (back.list == TRIAL && !speaks_for_trial(back, rival)))
         return;
     uint64_t two_slots = 2 * state->step;
@@ -316,7 +279,8 @@ static void move_boundary(alru_auto_state *state, ghost back, uint32_t rival) {
 /* Learns from a ghost's return, and gives the fields of its key's new mark. */
 static uint32_t readmit(alru_cache *cache, alru_id id, uint32_t note) {
     alru_auto_state *state = cache->state;
-    ghost back = read_note(state, note);
+    uint32_t evicted = coarse(state->evicted[alru_note_list(note)]);
+    alru_ghost back = alru_note_read(note, evicted, state->now);
     if (state->costs)
         alru_costs_set_uses(state->costs, id, 2 * back.uses);
     state->moves_left = MAX_MOVES;

@@ -18,12 +18,17 @@ NEEDS = {
         "test_recursion.py::test_the_stack_may_shrink_after_the_first_call",
     ],
     "objects to be freed at once, or by one collection": [
+        "test_async.py::test_no_task_is_kept",
         "test_by_value.py::test_classes_are_not_kept_for_ever",
+        "test_cancellation.py::test_a_closed_loop_releases_the_arguments",
+        "test_cancellation.py::test_a_task_that_outlives_the_function_keeps_no_*",
         "test_decorator.py::test_a_failure_leaves_nothing_behind",
         "test_instances.py::test_a_long_chain_of_instances_is_freed_in_silence",
         "test_instances.py::test_each_thread_of_a_local_has_its_own",
         "test_instances.py::test_results_go_with_an_instance_without_attach",
         "test_reentry.py::test_a_finalizer_sees_a_finished_mutation",
+        "test_refresh.py::test_another_loop_takes_over",
+        "test_returned_coroutines.py::test_a_coroutine_that_is_never_awaited_warns_*",
     ],
     "sys.getsizeof": [
         "test_auto.py::TestMemory::*",

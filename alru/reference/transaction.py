@@ -46,11 +46,15 @@ class Transactional:
                 self.damaged = True
                 result = step(*args)
                 self.damaged = False
-                return result
-            finally:
                 self.busy = False
                 if collecting:
                     gc.enable()
+            except BaseException:  # on PyPy, Ctrl-C could cut a `finally` short
+                self.busy = False
+                if collecting:
+                    gc.enable()
+                raise
+            return result
 
     def run_deferred(self) -> None:
         with lock.current:

@@ -9,6 +9,7 @@ import os
 
 import pytest
 from backends import BACKENDS, IS_CPYTHON, active
+from clocks import Clock
 from cpython_only import need_of
 from hypothesis import HealthCheck, settings
 
@@ -61,17 +62,8 @@ def alru(request, monkeypatch):
         yield package
 
 
-class Clock:
-    def __init__(self):
-        self.now = 1000.0
-
-    def __call__(self):
-        return self.now
-
-
 @pytest.fixture
 def clock():
-    """A timer that moves only when a test moves it."""
     return Clock()
 
 

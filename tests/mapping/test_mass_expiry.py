@@ -5,7 +5,7 @@ import sys
 
 import pytest
 from backends import BACKENDS, assert_intact, weighted_policies
-from conftest import Clock
+from clocks import Clock
 
 SMALL, BATCH, LARGE = 1024, 16, 2000
 

@@ -15,7 +15,7 @@ from backends import (
     weighted_policies,
 )
 from callers import as_async, drive, plain_wrapper
-from conftest import Clock
+from clocks import Clock
 from hypothesis import assume, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (

@@ -11,8 +11,8 @@ from backends import IS_CPYTHON
 if not IS_CPYTHON:
     sys.modules["_testcapi"] = None  # PyPy would try to compile it, for test.support
 
-from test.test_functools import TestLRU as CPythonTests
-
+# Some distributions leave out CPython's tests, or package them apart.
+CPythonTests = pytest.importorskip("test.test_functools").TestLRU
 CPythonTests.__test__ = False
 
 # This asks for the very words of functools' TypeError. test_decorator.py checks ours.

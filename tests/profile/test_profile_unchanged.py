@@ -63,7 +63,13 @@ def test_endings(programs, ending, status):
 
 @posix_only
 def test_ctrl_c(programs):
-    waiting = "    import time; print(flush=True)\n    while True: time.sleep(0.01)"
+    # A shell's background jobs start with SIGINT ignored.
+    waiting = """
+    import signal, time
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    print(flush=True)
+    for _ in range(2000): time.sleep(0.01)
+    """
     program = programs.write(CACHED + waiting)
     with programs.start("-m", "alru", "profile", program) as process:
         process.stdout.readline()

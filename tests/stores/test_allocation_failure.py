@@ -5,7 +5,6 @@ those of a closure or a dict iterator. So the extension is called directly, and 
 twin and the shared code are failed at each call of a function.
 """
 
-import _testcapi
 import gc
 import itertools
 import sys
@@ -23,6 +22,8 @@ from operations import all_but_one, fresh_cache
 import alru
 from alru._backend import Belady, Replay, Store
 from alru._base.store import Features
+
+_testcapi = pytest.importorskip("_testcapi")  # some distributions leave it out
 
 FEATURES = {"ttl": 60, "getsizeof": attrgetter("denominator")}  # 1, from C
 

@@ -8,7 +8,9 @@ from fnmatch import fnmatchcase
 NEEDS = {
     "both backends, to compare them": [
         "test_auto.py::TestTwins::*",
+        "test_auto_weighted.py::test_the_backends_agree_*",
         "test_differential.py",
+        "test_invalidations.py::test_the_backends_agree_*",
         "test_mass_expiry.py::test_backends_*",
         "test_pickle.py::test_any_marks_and_numbers_are_refused_or_work",
     ],
@@ -19,6 +21,7 @@ NEEDS = {
     ],
     "objects to be freed at once, or by one collection": [
         "test_async.py::test_no_task_is_kept",
+        "test_auto.py::TestPromises::test_history_keeps_no_key_alive",
         "test_by_value.py::test_classes_are_not_kept_for_ever",
         "test_cancellation.py::test_a_closed_loop_releases_the_arguments",
         "test_cancellation.py::test_a_task_that_outlives_the_function_keeps_no_*",

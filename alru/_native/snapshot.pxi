@@ -58,6 +58,14 @@ cdef class Snapshot:
                 listed.append((key, value, row.mark, row.weight, row.remaining, row.ttl))
         return listed
 
+    cdef list listed_numbers(self):
+        # Cython's own conversion calls PyList_New(n), which on CPython 3.14 frees an
+        # uninitialised pointer if it runs out of memory.
+        cdef list listed = []
+        for number in self.numbers:
+            listed.append(number)
+        return listed
+
     def __dealloc__(self):
         cdef uint32_t i
         for i in range(self.size):

@@ -98,7 +98,7 @@ cdef class BaseStore:
 
     def dump(self):
         cdef Snapshot snapshot = take_snapshot(self)
-        return <object>snapshot.plan, snapshot.numbers, snapshot.listed(ROWS)
+        return <object>snapshot.plan, snapshot.listed_numbers(), snapshot.listed(ROWS)
 
     def keys(self):
         return take_snapshot(self).listed(KEYS)

@@ -72,6 +72,7 @@ def test_each_thread_of_a_local_has_its_own(alru, attach):
     watchers = weakref.ref(mine), weakref.ref(theirs)
     session = mine = theirs = None
     gc.collect()
+    gc.collect()  # without the GIL, what another thread made can take a second one
     assert [watcher() for watcher in watchers] == [None, None]
 
 

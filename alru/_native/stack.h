@@ -1,13 +1,14 @@
 /* Stops recursion through a cached function before the C stack runs out.
  *
  * Each level passes through C. Before 3.14, CPython guards the C stack only by counting
- * calls, against a limit that suits large stacks or that the program has raised. */
+ * calls, against a limit that suits large stacks or that the program has raised.
+ * From 3.14 it knows the stack's size, except with musl, where it guesses. */
 #ifndef ALRU_STACK_H
 #define ALRU_STACK_H
 
 #include "compat.h"
 
-#if PY_VERSION_HEX >= 0x030E0000
+#if PY_VERSION_HEX >= 0x030E0000 && (defined(__GLIBC__) || !defined(__linux__))
 
 static inline bool alru_stack_is_short(void) {
     return false;

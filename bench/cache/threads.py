@@ -41,6 +41,7 @@ FUNCTIONS = {
     "alru": Contender(lambda: alru.lru_cache(SIZE)(length)),
     "alru with `ttl`": Contender(lambda: alru.lru_cache(SIZE, ttl=HOUR)(length)),
     "functools": Contender(lambda: functools.lru_cache(SIZE)(length)),
+    "No cache": Contender(lambda: length),  # shows how far the machine itself scales
 }
 
 _ASSIGN = "if subject.get(key) is None: subject[key] = 1"

@@ -53,7 +53,8 @@ VALUES = {
     "string keys": lambda: {f"key {i}" * 9: None for i in range(N)},
     "json": lambda: json.loads(RECORDS),
     "set": lambda: set(map(str, range(N))),
-    "deque": lambda: collections.deque(map(float, range(N))),
+    # Long, since 3.10 keeps 8 kB of spare blocks that the next deque gets for nothing.
+    "deque": lambda: collections.deque(map(float, range(10 * N))),
     "OrderedDict": lambda: collections.OrderedDict.fromkeys(map(float, range(N))),
     "instances": lambda: [Plain(i) for i in range(N)],
     "wide instances": lambda: [Wide() for _ in range(N)],

@@ -254,6 +254,7 @@ def test_a_cancellation_leaves_no_cycle(cache, no_collector):
         for _ in range(turns):
             await asyncio.sleep(0)
         caller.cancel()
+        await asyncio.wait([caller])  # on 3.12, a task that `run` cancels is in a cycle
         await settle()
         return weakref.ref(thing)
 

@@ -12,6 +12,8 @@ from pathlib import Path
 from unittest import mock
 
 IS_CPYTHON = sys.implementation.name == "cpython"
+# Once a thread has started, 3.13t makes every module, class and code object immortal.
+IMMORTALIZES = sys.version_info < (3, 14) and "t" in getattr(sys, "abiflags", "")
 _NAMES = ("c", "python") if IS_CPYTHON else ("python",)
 
 

@@ -75,6 +75,8 @@ VALUES = {
 
 @pytest.mark.parametrize("name", VALUES)
 def test_it_agrees_with_tracemalloc(name):
+    if name == "their dictionaries" and sys.version_info[:2] == (3, 13):
+        pytest.skip("the collector of 3.13 may not report an instance's dictionary")
     value, allocated = allocated_by(VALUES[name])
     assert sizeof(value) == pytest.approx(allocated, rel=0.2)
 

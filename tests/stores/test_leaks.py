@@ -6,7 +6,7 @@ import tracemalloc
 from contextlib import suppress
 
 import pytest
-from backends import clear_interpreter_caches
+from backends import IMMORTALIZES, clear_interpreter_caches
 from operations import EXPECTED_ERRORS, ON_A_CACHE, ON_THE_PACKAGE, fresh_cache
 
 REPEATS = 30
@@ -60,4 +60,6 @@ def test_every_policy(alru):
 
 @pytest.mark.parametrize("action", ON_THE_PACKAGE)
 def test_other_operations(alru, action):
+    if IMMORTALIZES and action.__name__ == "key_by_value":
+        pytest.skip("the code of a key function is never freed")
     assert not growth(lambda: action(alru))

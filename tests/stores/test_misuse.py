@@ -5,7 +5,7 @@ import pickle
 import sys
 
 import pytest
-from backends import run_python
+from backends import IMMORTALIZES, run_python
 
 
 @pytest.mark.parametrize(
@@ -50,6 +50,7 @@ def test_the_type_of_a_cached_function_makes_nothing_callable(alru):
         type(alru.lru_cache(abs))()(1)
 
 
+@pytest.mark.skipif(IMMORTALIZES, reason="modules are emptied before finalizers run")
 def test_use_during_shutdown(alru):
     output = run_python("""
         import itertools, os, threading

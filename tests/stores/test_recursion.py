@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from backends import run_python
@@ -33,7 +34,9 @@ threading.Thread(target=start).start()
 def descend(decorator, stack, argument="n", limit=10**6):
     """The depth that a runaway recursion reaches, and whether it ends in the error."""
     script = DESCENT.format(module=decorator.partition(".")[0], **locals())
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True)
+    # In the checkout, Python would import the source, where nothing may be built.
+    command = [sys.executable, "-c", script]
+    done = subprocess.run(command, capture_output=True, cwd=Path(__file__).parent)
     return int(done.stdout.split()[-1]), done.stderr == b"RecursionError"
 
 

@@ -6,14 +6,16 @@ Only CPython has the extension. Elsewhere there is one backend, the twin.
 import os
 import subprocess
 import sys
+import sysconfig
 import textwrap
 from contextlib import contextmanager
 from pathlib import Path
 from unittest import mock
 
 IS_CPYTHON = sys.implementation.name == "cpython"
+IS_FREE_THREADED = bool(sysconfig.get_config_var("Py_GIL_DISABLED"))
 # Once a thread has started, 3.13t makes every module, class and code object immortal.
-IMMORTALIZES = sys.version_info < (3, 14) and "t" in getattr(sys, "abiflags", "")
+IMMORTALIZES = IS_FREE_THREADED and sys.version_info < (3, 14)
 _NAMES = ("c", "python") if IS_CPYTHON else ("python",)
 
 
@@ -64,16 +66,21 @@ def active(backend):
         _switch(previous)
 
 
-def run_python(source, *, timeout=120, **environment):
+def attempt_python(source, *, timeout=120, **environment):
     """Run a script in a new process, where a crash or a hang cannot hide."""
-    result = subprocess.run(
+    return subprocess.run(
         [sys.executable, "-X", "faulthandler", "-c", textwrap.dedent(source)],
         capture_output=True,
         text=True,
         timeout=timeout,
-        cwd=Path(__file__).parent,
+        cwd=Path(__file__).parent,  # the checkout's root would hide the installed alru
         env={**os.environ, **environment},
     )
+
+
+def run_python(source, **options):
+    """The output of a script that has to succeed in silence."""
+    result = attempt_python(source, **options)
     assert result.returncode == 0, result.stderr
     assert not result.stderr, result.stderr
     return result.stdout

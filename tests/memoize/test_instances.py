@@ -8,7 +8,7 @@ import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from backends import run_python
+from backends import IS_FREE_THREADED, run_python
 from keys import Thing
 
 
@@ -72,7 +72,8 @@ def test_each_thread_of_a_local_has_its_own(alru, attach):
     watchers = weakref.ref(mine), weakref.ref(theirs)
     session = mine = theirs = None
     gc.collect()
-    gc.collect()  # without the GIL, what another thread made can take a second one
+    if IS_FREE_THREADED:  # what another thread made can take a second collection
+        gc.collect()
     assert [watcher() for watcher in watchers] == [None, None]
 
 

@@ -4,11 +4,11 @@ import json
 import os
 import subprocess
 import sys
-import sysconfig
 import textwrap
 from pathlib import Path
 
 import pytest
+from backends import IS_FREE_THREADED
 
 PROFILE = ("-m", "alru", "profile")
 
@@ -16,8 +16,7 @@ PROFILE = ("-m", "alru", "profile")
 class Programs:
     def __init__(self, folder, package):
         self.folder = folder
-        has_gil = not sysconfig.get_config_var("Py_GIL_DISABLED")
-        self.is_twin = package.BACKEND == "python" or not has_gil
+        self.is_twin = package.BACKEND == "python" or IS_FREE_THREADED
         self._root = str(Path(package.__file__).parent.parent)
 
     def write(self, source, name="program.py"):

@@ -1,12 +1,12 @@
 """Reuse distances, against exact replay."""
 
 import random
-import sysconfig
 import tracemalloc
 from array import array
 from importlib import import_module
 
 import pytest
+from backends import IS_FREE_THREADED
 
 from alru._backend import Replay
 from alru.policies import LRU
@@ -32,7 +32,7 @@ def exact_hits(keys, size):
     return Replay(LRU()._plan(size)).run(array("q", keys))
 
 
-@pytest.mark.skipif(bool(sysconfig.get_config_var("Py_GIL_DISABLED")), reason="no GIL")
+@pytest.mark.skipif(IS_FREE_THREADED, reason="no GIL")
 def test_the_c_backend_counts_in_c(alru, tally):
     is_compiled = type(tally).__module__.endswith("._tally")
     assert is_compiled == (alru.BACKEND == "c")

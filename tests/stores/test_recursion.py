@@ -1,11 +1,9 @@
 """A cached recursion goes as deep as with functools, and ends in an error."""
 
-import subprocess
 import sys
-from pathlib import Path
 
 import pytest
-from backends import run_python
+from backends import attempt_python, run_python
 
 needs_linux = pytest.mark.skipif(sys.platform != "linux", reason="resizes the stack")
 
@@ -34,10 +32,8 @@ threading.Thread(target=start).start()
 def descend(decorator, stack, argument="n", limit=10**6):
     """The depth that a runaway recursion reaches, and whether it ends in the error."""
     script = DESCENT.format(module=decorator.partition(".")[0], **locals())
-    # In the checkout, Python would import the source, where nothing may be built.
-    command = [sys.executable, "-c", script]
-    done = subprocess.run(command, capture_output=True, cwd=Path(__file__).parent)
-    return int(done.stdout.split()[-1]), done.stderr == b"RecursionError"
+    done = attempt_python(script)
+    return int(done.stdout.split()[-1]), done.stderr == "RecursionError"
 
 
 @needs_linux

@@ -6,7 +6,6 @@ import itertools
 import os
 import random
 import sys
-import sysconfig
 import threading
 import time
 import weakref
@@ -15,7 +14,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 import pytest
-from backends import assert_intact, run_python
+from backends import IS_FREE_THREADED, assert_intact, run_python
 from keys import Colliding
 from switching import eager_switching
 
@@ -325,9 +324,7 @@ def test_a_forked_child_finds_the_cache_whole_and_free(alru):
     """)
 
 
-@pytest.mark.skipif(
-    not sysconfig.get_config_var("Py_GIL_DISABLED"), reason="needs free threading"
-)
+@pytest.mark.skipif(not IS_FREE_THREADED, reason="needs free threading")
 def test_the_import_leaves_the_gil_off(alru, monkeypatch):
     monkeypatch.delenv("PYTHON_GIL", raising=False)
     output = run_python("import alru, sys; print(alru.BACKEND, sys._is_gil_enabled())")
